@@ -1,0 +1,36 @@
+/**
+ * The gRPC admin interface for Connect servers: channelz, health, reflection and a live console,
+ * over gRPC, gRPC-Web and Connect at once. This entry uses web standards only, so it runs on Node,
+ * Deno, Bun, Workers and in browsers.
+ *
+ * @example
+ * ```ts
+ * import { adminRoutes, connectFetchAdapter } from "connect-admin";
+ *
+ * const handler = connectFetchAdapter({
+ *   routes(router) {
+ *     adminRoutes(router);
+ *   },
+ * });
+ * ```
+ *
+ * @module
+ */
+export type { Access, AccessCheck, AccessContext } from "./src/admin/access.ts";
+export { type Admin, adminRoutes, type AdminRoutesOptions } from "./src/admin/admin-routes.ts";
+export { type AdminServiceOptions, registerAdminService } from "./src/admin/admin-services.ts";
+export {
+  type Observation,
+  observeRouter,
+  type ObserveRouterOptions,
+} from "./src/observe/router.ts";
+export {
+  type ChannelSnapshot,
+  type ServerSnapshot,
+  type Snapshot,
+  snapshot,
+  type SocketSnapshot,
+} from "./src/registry/snapshot.ts";
+export { createHealth, type Health, type ServingStatus } from "./src/services/health/health.ts";
+export type { CorsOptions } from "./src/web/cors.ts";
+export { connectFetchAdapter, type ConnectFetchAdapterOptions } from "./src/web/fetch-adapter.ts";

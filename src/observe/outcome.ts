@@ -1,0 +1,54 @@
+/** Reads a call's final status from where each protocol puts it. Nothing here throws. */
+import { Code } from "@connectrpc/connect";
+import type { Call } from "../registry/calls.ts";
+import { statusNames } from "../registry/status-names.ts";
+import { connectCodeName } from "../web/error-response.ts";
+import type { Wire } from "../web/protocol.ts";
+
+export type Outcome = readonly [code: number, message: string];
+
+const decoder = /* @__PURE__ */ new TextDecoder();
+
+export function grpcOutcome(trailer: Headers | undefined): Outcome {
+  const status = trailer?.get("grpc-status");
+  return status === "0" ? [0, ""] : failure(status, trailer?.get("grpc-message"));
+}
+
+/** From gRPC-Web's trailer frame, Connect's end-of-stream frame or Connect's unary error. */
+export function outcomeOfEnd(wire: Wire, bytes: Uint8Array): Outcome {
+  const text = decoder.decode(bytes);
+  if (wire === "grpc-web") {
+    const status = /^grpc-status: *(\d+)/m.exec(text)?.[1];
+    return status === "0" ? [0, ""] : failure(status, /^grpc-message: *(.*)/m.exec(text)?.[1]);
+  }
+  try {
+    const json = JSON.parse(text);
+    const error = wire === "connect-stream" ? json.error : json;
+    if (error === undefined) return [0, ""];
+    const code = statusNames.findIndex((_, code) => connectCodeName(code) === error.code);
+    return [code > 0 ? code : Code.Unknown, String(error.message ?? "")];
+  } catch {
+    return [Code.Unknown, "the response has no readable status"];
+  }
+}
+
+/**
+ * For a call that its caller left. A caller whose deadline passes just hangs up, and its timer
+ * started a little before ours, so the last tenth of a timeout (at most 50 ms) counts as past it.
+ */
+export function abandonedOutcome({ timeoutMs, startClock }: Call): Outcome {
+  const late = timeoutMs !== undefined &&
+    performance.now() - startClock >= timeoutMs - Math.min(timeoutMs / 10, 50);
+  return late
+    ? [Code.DeadlineExceeded, "the caller's deadline passed"]
+    : [Code.Canceled, "the caller cancelled or went away"];
+}
+
+function failure(status: string | null | undefined, message: string | null | undefined): Outcome {
+  if (!status) return [Code.Internal, "the response ended without a status"];
+  try {
+    return [Number(status), decodeURIComponent(message ?? "")];
+  } catch {
+    return [Number(status), message!];
+  }
+}

@@ -1,0 +1,94 @@
+import type { ConnectRouter } from "@connectrpc/connect";
+import type { Server } from "../registry/entities.ts";
+import { processState } from "../registry/process-state.ts";
+import { defaultServerName, holdNamedServer, type ServerHold } from "../registry/servers.ts";
+import { layered, setLayer } from "./layers.ts";
+import { countingLayer } from "./server-call.ts";
+
+/** Options for {@linkcode observeRouter}. */
+export interface ObserveRouterOptions {
+  /**
+   * The channelz server that the calls count for. Routers of one name share one server. The default
+   * is the server of the `serve` that made the router, or else `"default"`.
+   */
+  name?: string;
+}
+
+/** Something that is being observed. */
+export interface Observation {
+  /** Stops. The channelz server goes once nothing else belongs to it. */
+  close(): void;
+}
+
+interface Observed {
+  hold: ServerHold;
+  /** The name that was asked for, if any was. */
+  name: string | undefined;
+  observers: number;
+}
+
+const routers = processState("observed", () => new WeakMap<ConnectRouter, Observed>());
+
+/**
+ * Counts every call on a router, for an app whose admin services live on another port. Services may
+ * be added before or after, and observing a router twice counts each call once.
+ *
+ * @example
+ * ```ts
+ * import { createConnectRouter } from "@connectrpc/connect";
+ * import { observeRouter } from "connect-admin";
+ *
+ * const router = createConnectRouter();
+ * observeRouter(router, { name: "api" });
+ * ```
+ */
+export function observeRouter(
+  router: ConnectRouter,
+  options: ObserveRouterOptions = {},
+): Observation {
+  const { close } = observe(router, options.name);
+  return { close };
+}
+
+/**
+ * `unnamed` gives the server for as long as no observer names one. So `server` may change until
+ * `routes(router)` has returned.
+ */
+export function observe(
+  router: ConnectRouter,
+  name: string | undefined,
+  unnamed: () => ServerHold = () => holdNamedServer(defaultServerName),
+): Observation & { readonly server: Server } {
+  layered(router);
+  const known = routers().get(router);
+  if (known?.name !== undefined && name !== undefined && known.name !== name) {
+    throw new TypeError(
+      `cannot count this router for the server "${name}": it belongs to "${known.name}"`,
+    );
+  }
+  const observed = known ??
+    { hold: name === undefined ? unnamed() : holdNamedServer(name), name, observers: 0 };
+  if (name !== undefined && observed.name === undefined) {
+    const hold = holdNamedServer(name);
+    observed.hold.release();
+    Object.assign(observed, { hold, name });
+  }
+  observed.observers++;
+  routers().set(router, observed);
+  setLayer(router, "observe", countingLayer(observed.hold.server));
+
+  let closed = false;
+  return {
+    get server(): Server {
+      return observed.hold.server;
+    },
+    close(): void {
+      if (closed) return;
+      closed = true;
+      if (--observed.observers > 0) return;
+      setLayer(router, "observe", undefined);
+      routers().delete(router);
+      observed.hold.release();
+    },
+  };
+}

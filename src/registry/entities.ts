@@ -1,0 +1,110 @@
+/**
+ * What channelz describes. Every time is in milliseconds since the epoch, and 0 means never or not
+ * known.
+ */
+import type { Table } from "./table.ts";
+import type { Trace } from "./trace.ts";
+
+/** What every entity has. */
+export interface Entity {
+  /** A14: unique among all kinds, and never reused. */
+  readonly id: number;
+  /** A label for people. May be empty. */
+  name: string;
+  /** Brings the fields up to date, for an entity whose truth lives elsewhere. Readers call it. */
+  refresh?(): void;
+}
+
+/** The calls of a server, channel or subchannel. */
+export interface CallCounts {
+  /** Calls that began. */
+  callsStarted: number;
+  /** Calls that ended with status OK. */
+  callsSucceeded: number;
+  /** Calls that ended in any other way. */
+  callsFailed: number;
+  /** When the latest call began, in milliseconds since the epoch; 0 if none has. */
+  lastCallStartedAt: number;
+}
+
+export interface Server extends Entity, CallCounts {
+  trace: Trace;
+  listenSockets: Socket[];
+  /** Connections. Listen sockets are not among them. */
+  sockets: Table<Socket>;
+}
+
+/** gRPC's connectivity states. */
+export type ConnectivityState = "IDLE" | "CONNECTING" | "READY" | "TRANSIENT_FAILURE" | "SHUTDOWN";
+
+/** A channel or a subchannel: channelz gives both the same shape. */
+export interface Channel extends Entity, CallCounts {
+  target: string;
+  /** Unset where the connection cannot be seen. */
+  state: ConnectivityState | undefined;
+  trace: Trace;
+  /** Replaced, never changed in place, so that childless entities share one empty list. */
+  children: readonly (Channel | Socket)[];
+}
+
+/** One end of a socket. An IP address is text, and may be IPv4-mapped or carry a zone. */
+export type Address = { ip: string; port: number } | { path: string } | { other: string };
+
+/** The TLS session of a socket. */
+export interface Tls {
+  /** The cipher suite's IANA name, where the runtime tells it. */
+  standardCipher?: string;
+  /** The runtime's own name for the cipher suite. */
+  otherCipher?: string;
+  /** Our certificate, in DER. */
+  localCertificate?: Uint8Array;
+  /** The peer's certificate, in DER. */
+  remoteCertificate?: Uint8Array;
+}
+
+/** The traffic on a socket. Times are in milliseconds since the epoch, and 0 means never. */
+export interface SocketCounts {
+  /** Streams that began. On HTTP/1.1, a stream is a request. */
+  streamsStarted: number;
+  /** Streams that ended in order, whatever their status. */
+  streamsSucceeded: number;
+  /** Streams that were reset or cut off. */
+  streamsFailed: number;
+  /** Whole messages written. */
+  messagesSent: number;
+  /** Whole messages read. */
+  messagesReceived: number;
+  /** HTTP/2 pings that this end sent. */
+  keepAlivesSent: number;
+  /** When this end last began a stream. */
+  lastLocalStreamAt: number;
+  /** When the peer last began a stream. */
+  lastRemoteStreamAt: number;
+  /** When a message was last written. */
+  lastMessageSentAt: number;
+  /** When a message was last read. */
+  lastMessageReceivedAt: number;
+}
+
+/** What the runtime can tell of a socket when asked. */
+export interface SocketDetails {
+  /** This end's address. */
+  local?: Address;
+  /** The peer's address. */
+  remote?: Address;
+  /** The name by which the peer was dialled. */
+  remoteName?: string;
+  /** Set on a TLS connection. */
+  tls?: Tls;
+  /** Channelz's `local_flow_control_window`, in bytes. */
+  localWindow?: number;
+  /** Channelz's `remote_flow_control_window`, in bytes. */
+  remoteWindow?: number;
+  /** Socket options by name. */
+  options?: Record<string, string>;
+}
+
+export interface Socket extends Entity, SocketCounts {
+  /** Read on demand, so that an idle socket holds no copy of its addresses and certificates. */
+  details(): SocketDetails;
+}

@@ -1,0 +1,47 @@
+import type { Channel, Entity, Server, Socket } from "./entities.ts";
+import { processState } from "./process-state.ts";
+import { Table } from "./table.ts";
+
+/** Every channelz entity of the process. */
+export interface Registry {
+  lastId: number;
+  servers: Table<Server>;
+  /** Channels that the app made, as opposed to those inside another channel. */
+  topChannels: Table<Channel>;
+  nestedChannels: Table<Channel>;
+  subchannels: Table<Channel>;
+  /** Listen, server and client sockets. */
+  sockets: Table<Socket>;
+}
+
+export const registry: () => Registry = processState("registry", () => ({
+  lastId: 0,
+  servers: new Table(),
+  topChannels: new Table(),
+  nestedChannels: new Table(),
+  subchannels: new Table(),
+  sockets: new Table(),
+}));
+
+/** A14: one counter for all kinds, from 1. */
+export function nextId(): number {
+  return ++registry().lastId;
+}
+
+/** A top or nested channel. */
+export function findChannel(id: number): Channel | undefined {
+  return registry().topChannels.get(id) ?? registry().nestedChannels.get(id);
+}
+
+/** Which kind of child an id names, or undefined once the entity is gone. */
+export function kindOf(id: number): "channel" | "subchannel" | "socket" | undefined {
+  if (registry().subchannels.get(id)) return "subchannel";
+  if (registry().sockets.get(id)) return "socket";
+  return findChannel(id) && "channel";
+}
+
+/** The entity, with its fields up to date. */
+export function fresh<T extends Entity>(entity: T): T {
+  entity.refresh?.();
+  return entity;
+}

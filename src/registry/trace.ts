@@ -1,0 +1,46 @@
+import { clip } from "./clip.ts";
+
+/** As in grpc-go. */
+const maxEvents = 30;
+
+/** How much a trace event matters. */
+export type Severity = "info" | "warning" | "error";
+
+/** Something that happened to a channel, subchannel or server. */
+export interface TraceEvent {
+  /** Milliseconds since the epoch, or 0 where the runtime had no clock yet. */
+  at: number;
+  /** How much it matters. */
+  severity: Severity;
+  /** What happened, in at most 256 characters. */
+  description: string;
+  /** The channel or subchannel that the event is about. */
+  childId?: number;
+}
+
+/** The newest events of an entity (gRFC A3). */
+export interface Trace {
+  /** Milliseconds since the epoch, or 0 where the runtime had no clock yet. */
+  createdAt: number;
+  /** How many events were ever logged, dropped ones included. */
+  logged: number;
+  /** Oldest first. */
+  events: TraceEvent[];
+}
+
+/** Starts a trace with its first event. */
+export function createTrace(description: string): Trace {
+  const at = Date.now();
+  return { createdAt: at, logged: 1, events: [{ at, severity: "info", description }] };
+}
+
+export function logEvent(
+  trace: Trace,
+  severity: Severity,
+  description: string,
+  childId?: number,
+): void {
+  if (trace.events.length >= maxEvents) trace.events.shift();
+  trace.events.push({ at: Date.now(), severity, description: clip(description), childId });
+  trace.logged++;
+}

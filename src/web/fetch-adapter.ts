@@ -1,0 +1,104 @@
+import {
+  Code,
+  type ConnectRouter,
+  type ConnectRouterOptions,
+  type ContextValues,
+  createConnectRouter,
+  createContextValues,
+} from "@connectrpc/connect";
+import type { UniversalServerResponse } from "@connectrpc/connect/protocol";
+import { connectionKey } from "../observe/connection.ts";
+import { setLayer } from "../observe/layers.ts";
+import { type CorsOptions, createCors } from "./cors.ts";
+import { errorResponse, notFoundResponse } from "./error-response.ts";
+import { fromReadableStream, toReadableStream } from "./fetch-bodies.ts";
+import { allowSilence, peerOf } from "./fetch-runtimes.ts";
+import { pathPrefix } from "./path-prefix.ts";
+import { wireOfRequest } from "./protocol.ts";
+import { textModeLayer } from "./text-mode.ts";
+
+/** Options for {@linkcode connectFetchAdapter}, beside those of Connect's router. */
+export interface ConnectFetchAdapterOptions<Info = unknown> extends ConnectRouterOptions {
+  /** Adds the services. */
+  routes: (router: ConnectRouter) => void;
+  /** Lets pages on other origins call. The default is none. */
+  cors?: CorsOptions;
+  /** Serves every method below this path, such as `"/api"`. The default is none. */
+  requestPathPrefix?: string;
+  /** Answers every other path. The default answers 404, or status 12 to gRPC-Web. */
+  fallback?: (request: Request, info: Info) => Response | Promise<Response>;
+  /** Makes the values that handlers find in `context.values`, such as a Worker's `env`. */
+  contextValues?: (request: Request, info: Info) => ContextValues;
+}
+
+/**
+ * Serves Connect and gRPC-Web, binary and text, as a fetch handler: for `Deno.serve`, `Bun.serve`,
+ * Workers and route handlers. Native gRPC needs trailers, which only `serve` can send.
+ *
+ * `info` is whatever the runtime passes after the request.
+ *
+ * @example
+ * ```ts
+ * import { adminRoutes, connectFetchAdapter } from "connect-admin";
+ *
+ * export default {
+ *   fetch: connectFetchAdapter({ routes: (router) => adminRoutes(router) }),
+ * };
+ * ```
+ */
+export function connectFetchAdapter<Info = unknown>(
+  options: ConnectFetchAdapterOptions<Info>,
+): (request: Request, info?: Info) => Promise<Response> {
+  const cors = options.cors && createCors(options.cors);
+  const prefix = pathPrefix(options.requestPathPrefix);
+  const router = createConnectRouter(options);
+  setLayer(router, "textMode", textModeLayer);
+  options.routes(router);
+  const handlers = new Map(router.handlers.map((each) => [prefix + each.requestPath, each]));
+
+  return async (request, info) => {
+    const path = new URL(request.url).pathname;
+    const handler = handlers.get(path);
+    if (handler === undefined && options.fallback) return options.fallback(request, info as Info);
+    const preflight = cors?.preflight(request.method, (name) => request.headers.get(name));
+    if (preflight) return new Response(null, preflight);
+    const head = { method: request.method, header: request.headers };
+    if (wireOfRequest(head) === "grpc") return refuseNativeGrpc(request);
+
+    const abort = new AbortController();
+    let response: UniversalServerResponse;
+    if (handler === undefined) {
+      response = notFoundResponse(head, path);
+    } else {
+      if (request.signal.aborted) abort.abort();
+      request.signal.addEventListener("abort", () => abort.abort());
+      allowSilence(request, info);
+      const values = options.contextValues?.(request, info as Info) ?? createContextValues();
+      response = await handler({
+        ...head,
+        // The fetch API hides the version. Connect reads it only to refuse bidi on HTTP/1.1.
+        httpVersion: "",
+        url: request.url,
+        body: fromReadableStream(request.body),
+        signal: abort.signal,
+        contextValues: values.set(connectionKey, { peer: peerOf(request, info) }),
+      });
+    }
+    const headers = new Headers(response.header);
+    const added = cors?.responseHeaders(request.headers.get("origin"), headers.keys());
+    for (const [name, value] of Object.entries(added ?? {})) headers.append(name, value);
+    const body = response.body ? toReadableStream(response.body, abort) : null;
+    return new Response(body, { status: response.status, headers });
+  };
+}
+
+/** With no body, the status can go in the headers: gRPC's trailers-only form. */
+function refuseNativeGrpc(request: Request): Response {
+  const { header, trailer } = errorResponse(
+    { method: request.method, header: request.headers },
+    Code.Unimplemented,
+    "native gRPC needs HTTP trailers, which a fetch handler cannot send: call with gRPC-Web or " +
+      'Connect, or run this server with serve() from "connect-admin/node"',
+  );
+  return new Response(null, { headers: [...header!, ...trailer!] });
+}
