@@ -1,0 +1,42 @@
+import { create, type JsonValue } from "@bufbuild/protobuf";
+import { createClient, type Transport } from "@connectrpc/connect";
+import {
+  type Insight,
+  InsightSchema,
+  InsightService,
+} from "../../gen/connectadmin/v1/insight_pb.ts";
+import { timeOf } from "./format.ts";
+import { type Graph, walkChannelz, type WalkOptions } from "./graph.ts";
+import { readHealth, type ServiceHealth } from "./health.ts";
+import { attempt, type Reading } from "./reading.ts";
+import { type XdsClient, xdsClients } from "./xds.ts";
+
+/** What each of a target's services said at one time. */
+export interface Inspection {
+  /** Milliseconds since the epoch: by the target's clock if it has Insight, and else by ours. */
+  time: number;
+  channelz: Reading<Graph>;
+  health: Reading<ServiceHealth[]>;
+  insight: Reading<Insight>;
+  xds: Reading<XdsClient[]>;
+}
+
+export interface InspectOptions extends WalkOptions {
+  /** Gives the target's ClientStatusResponse as ProtoJSON. */
+  csds: () => Promise<JsonValue>;
+}
+
+/** Reads every admin service at once. It never rejects: each reading has its own outcome. */
+export async function inspect(transport: Transport, options: InspectOptions): Promise<Inspection> {
+  const started = Date.now();
+  const [channelz, health, insight, xds] = await Promise.all([
+    attempt(walkChannelz(transport, options)),
+    attempt(readHealth(transport, options)),
+    attempt(
+      createClient(InsightService, transport).getInsight({ maxInFlight: 1000 }, options)
+        .then((reply) => reply.insight ?? create(InsightSchema)),
+    ),
+    attempt(options.csds().then(xdsClients)),
+  ]);
+  return { time: timeOf(insight.value?.time) ?? started, channelz, health, insight, xds };
+}

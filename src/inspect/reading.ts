@@ -1,0 +1,37 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+
+/** Why a service gave no answer: the target lacks it, keeps us out, is not there, or broke. */
+export type Problem = "absent" | "refused" | "unreachable" | "failed";
+
+/** What one service answered, or why it did not. */
+export type Reading<T> =
+  | { state: "ok"; value: T }
+  | { state: Problem; value?: undefined; error: ConnectError };
+
+export function problemOf(reason: unknown): Problem {
+  const { code, cause } = ConnectError.from(reason);
+  if (code === Code.Unimplemented) return "absent";
+  if (code === Code.Unauthenticated || code === Code.PermissionDenied) return "refused";
+  if (code === Code.Unavailable || code === Code.DeadlineExceeded) return "unreachable";
+  // Node reports a dropped connection as `aborted`, and `fetch` every network fault as a TypeError.
+  if (code === Code.Aborted || cause instanceof TypeError) return "unreachable";
+  return "failed";
+}
+
+/** Never rejects. */
+export async function attempt<T>(read: Promise<T>): Promise<Reading<T>> {
+  try {
+    return { state: "ok", value: await read };
+  } catch (reason) {
+    return { state: problemOf(reason), error: ConnectError.from(reason) };
+  }
+}
+
+/** Undefined for an entity that does not exist, or no longer does. */
+export async function unlessGone<T>(read: Promise<T>): Promise<T | undefined> {
+  try {
+    return await read;
+  } catch (reason) {
+    if (ConnectError.from(reason).code !== Code.NotFound) throw reason;
+  }
+}

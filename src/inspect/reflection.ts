@@ -1,0 +1,104 @@
+import {
+  createFileRegistry,
+  type DescService,
+  fromBinary,
+  type Registry,
+} from "@bufbuild/protobuf";
+import { type FileDescriptorProto, FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
+import { Code, ConnectError, type Transport } from "@connectrpc/connect";
+import * as pb from "../../gen/grpc/reflection/v1/reflection_pb.ts";
+import type { ReadOptions } from "./channelz.ts";
+import { problemOf } from "./reading.ts";
+
+/** Bounds what a server can make us fetch for one service. */
+const maxFiles = 2000;
+
+type Question = pb.ServerReflectionRequest["messageRequest"];
+type Answer = pb.ServerReflectionResponse["messageResponse"];
+
+export interface Reflection {
+  /** Sorted. */
+  listServices(): Promise<string[]>;
+  /** The service, and a registry of its file and all imports, for JSON with `Any`. */
+  describe(name: string): Promise<{ service: DescService; registry: Registry }>;
+  /** The encoded file that defines the service and all its imports, by file name. */
+  files(name: string): Promise<Map<string, Uint8Array>>;
+}
+
+/**
+ * Asks each question in a call of its own, declared as server streaming, so that it works from a
+ * browser and over HTTP/1.1. It falls back to v1alpha, whose messages are the same on the wire.
+ */
+export function createReflection(transport: Transport, options: ReadOptions = {}): Reflection {
+  const encoded = new Map<string, Uint8Array>();
+  const decoded = new Map<string, FileDescriptorProto>();
+  let version = "v1";
+
+  async function ask(messageRequest: Question): Promise<Answer> {
+    const asked = version;
+    const typeName = `grpc.reflection.${asked}.ServerReflection`;
+    const method = {
+      ...pb.ServerReflection.method.serverReflectionInfo,
+      methodKind: "server_streaming" as const,
+      parent: { ...pb.ServerReflection, typeName },
+    };
+    const input = (async function* () {
+      yield { messageRequest };
+    })();
+    let answer: Answer = { case: undefined };
+    try {
+      const reply = await transport.stream(method, options.signal, options.timeoutMs, {}, input);
+      for await (const message of reply.message) answer = message.messageResponse;
+    } catch (error) {
+      if (asked !== "v1" || problemOf(error) !== "absent") throw error;
+      version = "v1alpha";
+      return ask(messageRequest);
+    }
+    if (answer.case !== "errorResponse") return answer;
+    const { errorMessage, errorCode } = answer.value;
+    throw new ConnectError(errorMessage, errorCode in Code ? errorCode : Code.Unknown);
+  }
+
+  async function fetchFiles(question: Question): Promise<FileDescriptorProto[]> {
+    const answer = await ask(question);
+    if (answer.case !== "fileDescriptorResponse") return [];
+    return answer.value.fileDescriptorProto.map((bytes) => {
+      const file = fromBinary(FileDescriptorProtoSchema, bytes);
+      encoded.set(file.name, bytes);
+      decoded.set(file.name, file);
+      return file;
+    });
+  }
+
+  async function files(name: string): Promise<Map<string, Uint8Array>> {
+    const sent = await fetchFiles({ case: "fileContainingSymbol", value: name });
+    const names = new Set(sent.map((file) => file.name));
+    for (const value of names) {
+      if (!decoded.has(value)) await fetchFiles({ case: "fileByFilename", value });
+      if (!decoded.has(value) || names.size > maxFiles) {
+        throw new ConnectError(`reflection does not give ${value}`, Code.NotFound);
+      }
+      for (const dependency of decoded.get(value)!.dependency) names.add(dependency);
+    }
+    return new Map([...names].map((file) => [file, encoded.get(file)!]));
+  }
+
+  return {
+    files,
+    async listServices() {
+      const answer = await ask({ case: "listServices", value: "" });
+      if (answer.case !== "listServicesResponse") return [];
+      return answer.value.service.map(({ name }) => name).sort();
+    },
+    async describe(name) {
+      for (const file of (await files(name)).keys()) {
+        const proto = decoded.get(file)!;
+        const prefix = proto.package ? `${proto.package}.` : "";
+        if (!proto.service.some((service) => prefix + service.name === name)) continue;
+        const registry = createFileRegistry(proto, (dependency) => decoded.get(dependency));
+        return { service: registry.getService(name)!, registry };
+      }
+      throw new ConnectError(`reflection does not describe ${name}`, Code.NotFound);
+    },
+  };
+}
