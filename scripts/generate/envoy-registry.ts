@@ -6,6 +6,7 @@ import { buildThirdPartyImage } from "./third-party-image.ts";
 /** CSDS, the xDS resources, and the types that gRPC's xDS clients accept inside an Any. */
 const roots = [
   "envoy/service/status/v3/csds.proto",
+  "envoy/service/discovery/v3/ads.proto",
   "envoy/config/listener/v3/listener.proto",
   "envoy/config/route/v3/route.proto",
   "envoy/config/cluster/v3/cluster.proto",
@@ -33,6 +34,12 @@ const roots = [
     "transport_sockets/tls/v3/tls",
     "upstreams/http/v3/http_protocol_options",
   ].map((name) => `envoy/extensions/${name}.proto`),
+  // The other files in which Envoy marks a field sensitive.
+  "envoy/config/grpc_credential/v3/file_based_metadata.proto",
+  "envoy/config/trace/v3/skywalking.proto",
+  "envoy/extensions/filters/http/basic_auth/v3/basic_auth.proto",
+  "envoy/extensions/filters/http/ext_authz/v3/ext_authz.proto",
+  "envoy/extensions/filters/network/redis_proxy/v3/redis_proxy.proto",
 ];
 
 /** Writes the Envoy types that are needed only for decoding, as one descriptor set. */
