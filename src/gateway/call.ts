@@ -1,0 +1,177 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+import { Buffer } from "node:buffer";
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import { type ClientHttp2Stream, constants } from "node:http2";
+import type { Base64Decoder } from "../web/base64-stream.ts";
+import { parseGrpcTimeout } from "../web/protocol.ts";
+import type { Backend } from "./backend.ts";
+import type { Connection } from "./connection.ts";
+import { MessageCheck } from "./messages.ts";
+import { metadataOf } from "./metadata.ts";
+import type { Reply } from "./reply.ts";
+import { missingStatus, notGrpc, unavailable } from "./status.ts";
+
+export interface Limits {
+  maxRequestMessageBytes: number;
+  maxResponseMessageBytes: number;
+}
+
+/** A call that the backend refused unread is sent again, if its request so far is this small. */
+const maxReplayBytes = 256 * 1024;
+const maxAttempts = 4;
+/** A longer timer fires at once. */
+export const maxTimerMs = 2 ** 31 - 1;
+
+/** Carries one call between its caller and a backend. */
+export class ProxiedCall {
+  private readonly requests: MessageCheck;
+  private readonly responses: MessageCheck;
+  /** Closing a stream would first end it in order, and so pass a cut-off request as complete. */
+  private readonly abort = new AbortController();
+  /** The latest attempt. Unset once the call is over. */
+  private stream: ClientHttp2Stream | undefined;
+  private attempts = 0;
+  /** The request so far, for as long as it may be sent again. */
+  private replay: Uint8Array[] | undefined = [];
+  private replayBytes = 0;
+  private requestEnded = false;
+  /** The start of a response message. It waits for the rest, so that a status can always follow. */
+  private held: Buffer[] = [];
+  private trailers: IncomingHttpHeaders | undefined;
+  private deadline: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(
+    private readonly backend: Backend,
+    private readonly headers: OutgoingHttpHeaders,
+    private readonly decoder: Base64Decoder | undefined,
+    private readonly reply: Reply,
+    limits: Limits,
+  ) {
+    this.requests = new MessageCheck("Request", limits.maxRequestMessageBytes);
+    this.responses = new MessageCheck("Response", limits.maxResponseMessageBytes);
+  }
+
+  run(): void {
+    const { request, response } = this.reply;
+    // Middleware may have come first, and then no event is left to wait for.
+    if (request.aborted) return;
+    if (request.readableEnded) return this.fail("middleware read the body ahead of the gateway");
+    const timeoutMs = parseGrpcTimeout(this.headers["grpc-timeout"] as string | undefined);
+    if (timeoutMs !== undefined && timeoutMs <= maxTimerMs) {
+      const expire = () => this.fail(new ConnectError("deadline exceeded", Code.DeadlineExceeded));
+      this.deadline = setTimeout(expire, timeoutMs);
+    }
+    request.on("data", (chunk: Buffer) => this.stream && this.send(chunk));
+    // HTTP/2 reports the end of a request that was reset, too.
+    request.on("end", () => this.stream && !request.aborted && this.endRequest());
+    response.on("drain", () => this.stream?.resume());
+    response.on("close", () => this.release());
+    this.attempt();
+  }
+
+  private attempt(): void {
+    let connection: Connection;
+    let stream: ClientHttp2Stream;
+    try {
+      connection = this.backend.pick();
+      stream = this.stream = connection.request(this.headers, this.abort.signal);
+    } catch (error) {
+      return this.fail(unavailable((error as Error).message));
+    }
+    this.attempts++;
+    const settle = () => this.stream === stream && this.settle(stream, connection);
+    stream.on("response", (headers) => this.stream && this.startResponse(headers));
+    stream.on("trailers", (trailers) => {
+      this.trailers = trailers;
+      // The rest is in memory already, and Node would drop it if the connection closed now.
+      stream.resume();
+    });
+    stream.on("drain", () => this.reply.request.resume());
+    stream.on("end", settle).on("error", settle).on("close", settle);
+    for (const chunk of this.replay!) stream.write(chunk);
+    if (this.requestEnded) stream.end();
+    else this.reply.request.resume();
+  }
+
+  private send(chunk: Uint8Array): void {
+    try {
+      if (this.decoder) chunk = this.decoder.push(chunk);
+    } catch (error) {
+      return this.fail(error);
+    }
+    this.requests.push(chunk);
+    if (this.requests.error) return this.fail(this.requests.error);
+    if ((this.replayBytes += chunk.length) > maxReplayBytes) this.replay = undefined;
+    this.replay?.push(chunk);
+    // A stream that was just reset has yet to say so, and a write to it would lose its cause.
+    if (this.stream!.writable && !this.stream!.write(chunk)) this.reply.request.pause();
+  }
+
+  private endRequest(): void {
+    try {
+      this.decoder?.end();
+    } catch (error) {
+      return this.fail(error);
+    }
+    this.requests.end();
+    if (this.requests.error) return this.fail(this.requests.error);
+    this.requestEnded = true;
+    this.stream!.end();
+  }
+
+  private startResponse(headers: IncomingHttpHeaders): void {
+    this.replay = undefined;
+    if ("grpc-status" in headers) return this.finish(headers);
+    const error = notGrpc(headers);
+    if (error) return this.fail(error);
+    this.reply.start(metadataOf(headers));
+    // Not sooner: Node would deliver data ahead of the headers that came with it.
+    this.stream?.on("data", (chunk: Buffer) => this.stream && this.receive(chunk));
+  }
+
+  private receive(chunk: Buffer): void {
+    const { responses, held } = this;
+    responses.push(chunk);
+    const wholeUpTo = chunk.length - responses.unfinishedBytes;
+    if (wholeUpTo > 0) {
+      const last = wholeUpTo === chunk.length ? chunk : chunk.subarray(0, wholeUpTo);
+      const frames = held.length === 0 ? last : Buffer.concat([...held.splice(0), last]);
+      if (!this.reply.write(frames) && !this.trailers) this.stream!.pause();
+    }
+    if (responses.error) return this.fail(responses.error);
+    if (wholeUpTo < chunk.length) held.push(chunk.subarray(Math.max(wholeUpTo, 0)));
+  }
+
+  /** The backend's side is over, in whichever way. */
+  private settle(stream: ClientHttp2Stream, connection: Connection): void {
+    if (this.trailers) return this.finish(this.trailers);
+    // RFC 9113, 8.7: a refused stream was not processed. A GOAWAY refuses those that crossed it.
+    const refused = stream.rstCode === constants.NGHTTP2_REFUSED_STREAM;
+    if (refused && this.replay && this.attempts < maxAttempts) return this.attempt();
+    this.fail(connection.loss ? unavailable(connection.loss) : missingStatus(stream.rstCode));
+  }
+
+  private finish(trailers: IncomingHttpHeaders): void {
+    const status = trailers["grpc-status"];
+    if (!/^\d+$/.test(status as string)) return this.fail(missingStatus(undefined));
+    this.responses.end();
+    if (this.responses.error && status === "0") return this.fail(this.responses.error);
+    this.release();
+    this.reply.end(metadataOf(trailers));
+  }
+
+  private fail(reason: unknown): void {
+    this.release();
+    this.reply.fail(ConnectError.from(reason, Code.Internal));
+  }
+
+  /** Cancels the backend's call if it still runs, and drops what is left of the request. */
+  private release(): void {
+    const { stream } = this;
+    this.stream = this.replay = undefined;
+    clearTimeout(this.deadline);
+    if (stream?.closed) stream.resume();
+    else if (stream) this.abort.abort();
+    this.reply.request.resume();
+  }
+}

@@ -1,0 +1,127 @@
+import { Code, ConnectError } from "@connectrpc/connect";
+import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import { addCorsHeaders, answerPreflight } from "../node/node-cors.ts";
+import type { NodeRequest, NodeResponse } from "../node/node-http.ts";
+import { Base64Decoder } from "../web/base64-stream.ts";
+import { type Cors, type CorsOptions, createCors } from "../web/cors.ts";
+import { wireOf } from "../web/protocol.ts";
+import { answersInText } from "../web/text-mode.ts";
+import { adminFilter, type AdminKind } from "./admin-methods.ts";
+import { type Limits, maxTimerMs, ProxiedCall } from "./call.ts";
+import type { GatewayBackend } from "./dial.ts";
+import { backendHeaders } from "./metadata.ts";
+import { Reply } from "./reply.ts";
+import { createRoutes, findRoute } from "./routes.ts";
+
+/** Options for {@linkcode createGateway}. */
+export interface GatewayOptions {
+  /** Servers by path prefix. A call goes to the longest prefix that fits, which is stripped. */
+  backends: Record<string, GatewayBackend>;
+  /** Lets pages on other origins call. The default is none. */
+  cors?: CorsOptions;
+  /** Lets all of the backends' admin services through, or those listed. The default is false. */
+  allowAdmin?: boolean | readonly AdminKind[];
+  /** The largest message to a backend, as on the wire. The default is 4 MiB, as in gRPC. */
+  maxRequestMessageBytes?: number;
+  /** The largest message from a backend, as on the wire. The default is 4 MiB, as in gRPC. */
+  maxResponseMessageBytes?: number;
+  /** How long a backend may take to answer a new connection. The default is 10,000. */
+  connectTimeoutMs?: number;
+}
+
+/** A request listener for `node:http`, `node:https`, `node:http2` and `serve`'s `fallback`. */
+export interface Gateway extends AsyncDisposable {
+  /** Carries one call. */
+  (request: NodeRequest, response: NodeResponse): void;
+  /** Closes the connections to the backends. Calls in flight, and later ones, get `unavailable`. */
+  close(): Promise<void>;
+}
+
+const defaultMaxMessageBytes = 4 * 1024 * 1024;
+
+/**
+ * Turns gRPC-Web calls, binary and text, into native gRPC calls to the configured backends. Native
+ * gRPC passes through. It opens no port, and connects to a backend at the first call for it.
+ *
+ * @example
+ * ```ts
+ * import { createServer } from "node:http";
+ * import { createGateway } from "connect-admin/gateway";
+ *
+ * const gateway = createGateway({
+ *   backends: { "/": "127.0.0.1:50051", "/billing": "https://billing.internal" },
+ *   cors: { origins: ["https://app.example.com"] },
+ * });
+ * const server = createServer(gateway);
+ * ```
+ */
+export function createGateway(options: GatewayOptions): Gateway {
+  const connectTimeoutMs = Math.min(positive(options, "connectTimeoutMs", 10_000), maxTimerMs);
+  const routes = createRoutes(options?.backends, connectTimeoutMs);
+  const cors = options.cors && createCors(options.cors);
+  const refusalOf = adminFilter(options.allowAdmin ?? false);
+  const limits: Limits = {
+    maxRequestMessageBytes: positive(options, "maxRequestMessageBytes", defaultMaxMessageBytes),
+    maxResponseMessageBytes: positive(options, "maxResponseMessageBytes", defaultMaxMessageBytes),
+  };
+
+  function gateway(request: NodeRequest, response: NodeResponse): void {
+    if (cors && answerPreflight(cors, request, response)) return;
+    const { url = "", method, headers } = request;
+    const route = findRoute(routes, url);
+    const wire = wireOf(headers["content-type"]);
+    const speaksGrpc = wire === "grpc" ? request.httpVersionMajor === 2 : wire.startsWith("grpc");
+    if (method !== "POST" || !speaksGrpc) {
+      const status = !route ? 404 : method !== "POST" ? 405 : wire === "grpc" ? 505 : 415;
+      return turnAway(request, response, status, cors);
+    }
+    const codec = /^[^;]*?(\+[\w.-]+)/.exec(headers["content-type"]!)?.[1].toLowerCase() ?? "";
+    const replyWire = answersInText(wire, headers.accept) ? "grpc-web-text" : wire;
+    const reply = new Reply(request, response, replyWire, codec, cors);
+    const refusal = route ? refusalOf(route.method) : noRoute(url);
+    if (refusal !== undefined) {
+      request.resume();
+      const code = route ? Code.PermissionDenied : Code.Unimplemented;
+      return reply.fail(new ConnectError(refusal, code));
+    }
+    const decoder = wire === "grpc-web-text" ? new Base64Decoder() : undefined;
+    const outgoing = backendHeaders(request, route!.method, codec);
+    new ProxiedCall(route!.backend, outgoing, decoder, reply, limits).run();
+  }
+
+  async function close(): Promise<void> {
+    await Promise.all([...routes.values()].map((backend) => backend.close()));
+  }
+
+  return Object.assign(gateway, { close, [Symbol.asyncDispose]: close });
+}
+
+function noRoute(url: string): string {
+  const path = JSON.stringify(url.split("?", 1)[0].slice(0, 200));
+  return `the gateway has no route for ${path}: call PREFIX/package.Service/Method`;
+}
+
+/** Answers a request that is no gRPC call. */
+function turnAway(
+  request: NodeRequest,
+  response: NodeResponse,
+  status: number,
+  cors: Cors | undefined,
+): void {
+  const headers: OutgoingHttpHeaders = { "content-type": "text/plain", "allow": "POST" };
+  if (cors) addCorsHeaders(cors, request, headers);
+  request.resume();
+  (response as ServerResponse).writeHead(status, headers)
+    .end("This gateway takes gRPC-Web, and gRPC over HTTP/2, at PREFIX/package.Service/Method.\n");
+}
+
+function positive(
+  options: GatewayOptions,
+  name: keyof Limits | "connectTimeoutMs",
+  byDefault: number,
+): number {
+  const value = options?.[name] ?? byDefault;
+  if (typeof value === "number" && value >= 1) return value;
+  const shown = typeof value === "number" ? value : JSON.stringify(value);
+  throw new TypeError(`${name} must be a number of 1 or more, but is ${shown}`);
+}

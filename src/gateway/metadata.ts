@@ -1,0 +1,61 @@
+/** Which headers cross the gateway. */
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import type { NodeRequest } from "../node/node-http.ts";
+
+/** RFC 9110's hop-by-hop headers, and those that describe a body or an exchange of one hop. */
+const ownToHop = new Set([
+  "connection",
+  "http2-settings",
+  "keep-alive",
+  "proxy-authenticate",
+  "proxy-authorization",
+  "proxy-connection",
+  "te",
+  "trailer",
+  "transfer-encoding",
+  "upgrade",
+  "accept",
+  "accept-encoding",
+  "alt-svc",
+  "content-length",
+  "content-type",
+  "expect",
+  "host",
+  "x-grpc-web",
+]);
+
+/** The metadata among the headers or trailers of a request or a response. */
+export function metadataOf(headers: IncomingHttpHeaders): OutgoingHttpHeaders {
+  const metadata: OutgoingHttpHeaders = {};
+  for (const name in headers) {
+    // A backend's own CORS must not widen the gateway's.
+    if (name[0] === ":" || ownToHop.has(name) || name.startsWith("access-control-")) continue;
+    const value = headers[name];
+    // Node joins repeated headers with commas, and not every gRPC library splits binary ones again.
+    metadata[name] = typeof value === "string" && name.endsWith("-bin")
+      ? value.split(",").map((each) => each.trim())
+      : value;
+  }
+  for (const name of headers.connection?.split(",") ?? []) {
+    const named = name.trim().toLowerCase();
+    if (named in headers) delete metadata[named];
+  }
+  return metadata;
+}
+
+/** The headers of the native call that stands for `request`. `codec` is empty or such as "+proto". */
+export function backendHeaders(
+  request: NodeRequest,
+  method: string,
+  codec: string,
+): OutgoingHttpHeaders {
+  const headers = metadataOf(request.headers);
+  headers[":method"] = "POST";
+  headers[":path"] = method;
+  headers["content-type"] = `application/grpc${codec}`;
+  headers["te"] = "trailers";
+  const peer = request.socket?.remoteAddress;
+  const earlier = headers["x-forwarded-for"];
+  if (peer) headers["x-forwarded-for"] = earlier ? `${earlier}, ${peer}` : peer;
+  return headers;
+}
