@@ -1,6 +1,6 @@
 import type { Channel, Entity, Server, Socket } from "./entities.ts";
 import { processState } from "./process-state.ts";
-import { Table } from "./table.ts";
+import { type Page, Table } from "./table.ts";
 
 /** Every channelz entity of the process. */
 export interface Registry {
@@ -44,4 +44,29 @@ export function kindOf(id: number): "channel" | "subchannel" | "socket" | undefi
 export function fresh<T extends Entity>(entity: T): T {
   entity.refresh?.();
   return entity;
+}
+
+/** Adds some more entities of another library to a table, or returns false if it has no more. */
+export type Feed = () => boolean;
+
+const feeds = processState("feeds", () => new WeakMap<object, Feed[]>());
+
+/** Has a table filled on demand, so that the other library pays nothing while nobody reads. */
+export function addFeed<T extends Entity>(table: Table<T>, feed: Feed): void {
+  feeds().set(table, [...feeds().get(table) ?? [], feed]);
+}
+
+/** A page of a table, fed only as far as the page reaches. */
+export function pageOf<T extends Entity>(table: Table<T>, startId: number, limit: number): Page<T> {
+  let page = table.page(startId, limit);
+  for (const feed of feeds().get(table) ?? []) {
+    while (page.end && feed()) page = table.page(startId, limit);
+  }
+  return page;
+}
+
+/** All of a table, fed to the end and up to date. Refreshing a parent brings in its children. */
+export function allOf<T extends Entity>(table: Table<T>): T[] {
+  for (const feed of feeds().get(table) ?? []) while (feed());
+  return table.all().map(fresh);
 }

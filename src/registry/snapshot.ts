@@ -7,7 +7,7 @@ import type {
   SocketCounts,
   SocketDetails,
 } from "./entities.ts";
-import { fresh, kindOf, registry } from "./registry.ts";
+import { allOf, kindOf, registry } from "./registry.ts";
 import type { Trace } from "./trace.ts";
 
 /** The channelz entities of a process at one moment, each list in order of id. */
@@ -74,11 +74,11 @@ export interface SocketSnapshot extends Identity, SocketCounts, SocketDetails {}
 export function snapshot(): Snapshot {
   const { servers, topChannels, nestedChannels, subchannels, sockets } = registry();
   return {
-    servers: servers.all().map(fresh).map(copyServer),
-    channels: [...topChannels.all(), ...nestedChannels.all()].sort((a, b) => a.id - b.id)
-      .map(fresh).map(copyChannel),
-    subchannels: subchannels.all().map(fresh).map(copyChannel),
-    sockets: sockets.all().map(fresh).map(copySocket),
+    servers: allOf(servers).map(copyServer),
+    channels: [...allOf(topChannels), ...allOf(nestedChannels)].sort((a, b) => a.id - b.id)
+      .map(copyChannel),
+    subchannels: allOf(subchannels).map(copyChannel),
+    sockets: allOf(sockets).map(copySocket),
   };
 }
 
@@ -92,7 +92,7 @@ function copyServer(server: Server): ServerSnapshot {
   return {
     ...copyCalls(server),
     listenSocketIds: server.listenSockets.map(({ id }) => id),
-    socketIds: server.sockets.all().map(({ id }) => id),
+    socketIds: allOf(server.sockets).map(({ id }) => id),
   };
 }
 

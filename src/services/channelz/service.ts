@@ -1,7 +1,7 @@
 import { Code, ConnectError, type ServiceImpl } from "@connectrpc/connect";
 import type { Channelz } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import type { Entity } from "../../registry/entities.ts";
-import { findChannel, fresh, registry } from "../../registry/registry.ts";
+import { findChannel, fresh, pageOf, registry } from "../../registry/registry.ts";
 import type { Page, Table } from "../../registry/table.ts";
 import { toChannel, toServer, toSubchannel } from "./entities.ts";
 import { toSocket, toSocketRef } from "./socket.ts";
@@ -46,7 +46,7 @@ function page<T extends Entity>(
   maxResults: bigint,
 ): Page<T> {
   const limit = notNegative("max_results", maxResults) || defaultPageSize;
-  return table.page(notNegative(startField, start), Math.min(limit, maxPageSize));
+  return pageOf(table, notNegative(startField, start), Math.min(limit, maxPageSize));
 }
 
 function find<T extends Entity>(kind: string, id: bigint, get: (id: number) => T | undefined): T {

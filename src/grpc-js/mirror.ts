@@ -1,0 +1,171 @@
+/**
+ * Stands in the registry for the entities of grpc-js. An entity is taken in, and given an id of
+ * ours, when a reader first reaches it. It is dropped the moment that grpc-js unregisters it.
+ */
+import { withoutCredentials } from "../registry/channels.ts";
+import type { Channel, Entity, Server, Socket } from "../registry/entities.ts";
+import { processState } from "../registry/process-state.ts";
+import { addFeed, type Feed, nextId, registry } from "../registry/registry.ts";
+import { Table } from "../registry/table.ts";
+import { ask, type ChannelzModule, type Kind, onUnregister } from "./channelz-module.ts";
+import {
+  callsAndTrace,
+  type ChannelReply,
+  type EventReply,
+  type ServerReply,
+  socketCounts,
+  socketDetails,
+  type SocketRef,
+  type SocketReply,
+} from "./channelz-replies.ts";
+
+const feedSize = 100;
+
+const mirrors = processState("grpcJs", () => new WeakMap<ChannelzModule, Mirror>());
+
+/** The one mirror of a copy of grpc-js. */
+export function mirrorOf(module: ChannelzModule): Mirror {
+  if (!mirrors().has(module)) mirrors().set(module, new Mirror(module));
+  return mirrors().get(module)!;
+}
+
+class Mirror {
+  private showsAll = false;
+  /** By grpc-js's ids, which count from 1 for each kind. */
+  private readonly known: Record<Kind, Map<number, { entity: Entity; tables: Table<Entity>[] }>> = {
+    channel: new Map(),
+    subchannel: new Map(),
+    server: new Map(),
+    socket: new Map(),
+  };
+
+  constructor(private readonly module: ChannelzModule) {
+    onUnregister(module, (kind, theirId) => {
+      const entry = this.known[kind].get(theirId);
+      for (const table of entry?.tables ?? []) table.delete(entry!.entity.id);
+      this.known[kind].delete(theirId);
+    });
+  }
+
+  /** Shows every channel and server, old and new. */
+  showAll(): void {
+    if (this.showsAll) return;
+    this.showsAll = true;
+    const { topChannels, servers } = registry();
+    addFeed(
+      topChannels,
+      feed((start_channel_id) => {
+        const { channel } = this.page<"channel", ChannelReply>("GetTopChannels", {
+          start_channel_id,
+        });
+        return channel?.map(({ ref }) => ref.channel_id);
+      }, (id) => this.channel("channel", id)),
+    );
+    addFeed(
+      servers,
+      feed((start_server_id) => {
+        const { server } = this.page<"server", ServerReply>("GetServers", { start_server_id });
+        return server?.map(({ ref }) => ref.server_id);
+      }, (id) => this.server(id)),
+    );
+  }
+
+  /** grpc-js nests no channel in another, so each is a top channel. */
+  channel(kind: "channel" | "subchannel", theirId: number): Channel | undefined {
+    const { topChannels, subchannels } = registry();
+    const tables = [kind === "channel" ? topChannels : subchannels];
+    return this.take<Channel, ChannelReply>(kind, theirId, tables, (reply) => ({
+      name: withoutCredentials(reply.ref.name),
+      target: withoutCredentials(reply.data.target),
+      state: reply.data.state.state,
+      ...callsAndTrace(reply.data, (event) => this.childOf(event)),
+      children: [
+        ...reply.subchannel_ref?.map((ref) => this.channel("subchannel", ref.subchannel_id)) ?? [],
+        ...reply.socket_ref?.map((ref) => this.socket(ref.socket_id)) ?? [],
+      ].filter((child) => child !== undefined),
+    }));
+  }
+
+  private server(server_id: number): void {
+    const sockets = new Table<Socket>();
+    addFeed(
+      sockets,
+      feed((start_socket_id) => {
+        const request = { server_id, start_socket_id };
+        const { socket_ref } = this.page<"socket_ref", SocketRef>("GetServerSockets", request);
+        return socket_ref?.map((ref) => ref.socket_id);
+      }, (id) => this.socket(id, sockets)),
+    );
+    this.take<Server, ServerReply>("server", server_id, [registry().servers], (reply) => ({
+      name: "grpc-js",
+      ...callsAndTrace(reply.data, (event) => this.childOf(event)),
+      listenSockets: reply.listen_socket.flatMap((ref) => this.socket(ref.socket_id) ?? []),
+      sockets,
+    }));
+  }
+
+  private socket(theirId: number, ...ofServer: Table<Socket>[]): Socket | undefined {
+    const tables = [registry().sockets, ...ofServer];
+    const details: Socket["details"] = () => {
+      const reply = this.read<SocketReply>("socket", theirId);
+      return reply ? socketDetails(reply) : {};
+    };
+    return this.take<Socket, SocketReply>("socket", theirId, tables, (reply) => ({
+      name: reply.ref.name,
+      ...socketCounts(reply),
+      details,
+    }));
+  }
+
+  private childOf({ subchannel_ref }: EventReply): number | undefined {
+    return subchannel_ref
+      ? this.channel("subchannel", subchannel_ref.subchannel_id)?.id
+      : undefined;
+  }
+
+  /** The stand-in for an entity, made at first need. Undefined if the entity is gone. */
+  private take<T extends Entity, Reply>(
+    kind: Kind,
+    theirId: number,
+    tables: Table<T>[],
+    fieldsOf: (reply: Reply) => Omit<T, "id">,
+  ): T | undefined {
+    const known = this.known[kind].get(theirId);
+    if (known) return known.entity as T;
+    const first = this.read<Reply>(kind, theirId);
+    if (first === undefined) return undefined;
+    const entity = { id: nextId(), refresh: this.refresher(kind, theirId, fieldsOf) } as T;
+    for (const table of tables) table.add(entity);
+    this.known[kind].set(theirId, { entity, tables });
+    return Object.assign(entity, fieldsOf(first));
+  }
+
+  private refresher<Reply>(kind: Kind, theirId: number, fieldsOf: (reply: Reply) => object) {
+    return (): void => {
+      const reply = this.read<Reply>(kind, theirId);
+      if (reply) Object.assign(this.known[kind].get(theirId)!.entity, fieldsOf(reply));
+    };
+  }
+
+  private read<Reply>(kind: Kind, theirId: number): Reply | undefined {
+    const method = `Get${kind[0].toUpperCase()}${kind.slice(1)}`;
+    return ask<Record<Kind, Reply>>(this.module, method, { [`${kind}_id`]: theirId })?.[kind];
+  }
+
+  private page<Key extends string, Item>(method: string, start: object): { [key in Key]?: Item[] } {
+    return ask(this.module, method, { ...start, max_results: feedSize }) ?? {};
+  }
+}
+
+/** Takes in a page of grpc-js's at a time, and goes on from there when it has made more. */
+function feed(idsFrom: (start: number) => number[] | undefined, take: (id: number) => void): Feed {
+  let start = 0;
+  return () => {
+    const ids = idsFrom(start) ?? [];
+    for (const id of ids) {
+      take(id);
+      start = id + 1;
+    }
+    return ids.length > 0;
+  };
+}
