@@ -24,11 +24,13 @@ export interface Inspection {
 export interface InspectOptions extends WalkOptions {
   /** Gives the target's ClientStatusResponse as ProtoJSON. */
   csds: () => Promise<JsonValue>;
+  /** The time for a target that has no Insight. The default is the present. */
+  now?: number;
 }
 
 /** Reads every admin service at once. It never rejects: each reading has its own outcome. */
 export async function inspect(transport: Transport, options: InspectOptions): Promise<Inspection> {
-  const started = Date.now();
+  const started = options.now ?? Date.now();
   const [channelz, health, insight, xds] = await Promise.all([
     attempt(walkChannelz(transport, options)),
     attempt(readHealth(transport, options)),

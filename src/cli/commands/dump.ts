@@ -1,0 +1,39 @@
+import type { Command } from "commander";
+import { writeFileSync } from "node:fs";
+import { formatCount } from "../../inspect/format.ts";
+import { maxDumpMiB } from "../dump/format.ts";
+import { takeDump } from "../dump/write.ts";
+import { CliError, fileProblem } from "../errors.ts";
+import { examples, type Session } from "../session.ts";
+import { reportGaps } from "./gaps.ts";
+
+export function addDump(program: Command, session: Session): void {
+  program.command("dump").description("save everything to one JSON file, for a bug report")
+    .argument("[file]", 'where to write, or "-" for stdout; on a terminal, a dated name by default')
+    .addHelpText("after", examples(":8080 dump report.json", "report.json doctor"))
+    .action((file?: string) => dump(session, file));
+}
+
+function dump(session: Session, given: string | undefined): Promise<void> {
+  const { terminal } = session;
+  const stamp = new Date().toISOString().replace(/[-:]|\.\d+/g, "");
+  const toStdout = session.options.json || !terminal.io.stdout.isTTY;
+  const file = given ?? (toStdout ? "-" : `connect-admin-${stamp}.json`);
+  return session.using("channelz", async (source) => {
+    const { text, readings } = await takeDump(source, terminal.onProgress);
+    const { channelz, health, insight, csds } = readings;
+    reportGaps(session, source, { channelz, health, Insight: insight, CSDS: csds });
+    if (text.length > maxDumpMiB * 2 ** 20) {
+      terminal.note(`The dump is over ${maxDumpMiB} MiB, so it will not open as a TARGET.`);
+    }
+    if (file === "-") return terminal.write("stdout", text);
+    try {
+      writeFileSync(file, text, { mode: 0o600 });
+    } catch (error) {
+      throw new CliError(`cannot write ${file} (${fileProblem(error)}): give another path`);
+    }
+    const held = Object.keys(readings).filter((name) => readings[name].state === "ok");
+    const size = formatCount(Math.ceil(text.length / 1024));
+    terminal.note(`Wrote ${file} (${size} KiB) with ${held.join(", ")}.`);
+  });
+}

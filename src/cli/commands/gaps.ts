@@ -1,0 +1,32 @@
+import type { Reading } from "../../inspect/reading.ts";
+import { explain, type ServiceName } from "../errors.ts";
+import type { Session } from "../session.ts";
+import type { Source } from "../source/source.ts";
+
+export type Readings = Record<ServiceName, Reading<unknown>>;
+
+/** The services that gave one of these outcomes. */
+export function servicesThat(
+  readings: Readings,
+  ...states: Reading<unknown>["state"][]
+): ServiceName[] {
+  return (Object.keys(readings) as ServiceName[]).filter((name) =>
+    states.includes(readings[name].state)
+  );
+}
+
+/**
+ * A service that is absent is no gap, but one that is there and did not answer is: it sets the exit
+ * code, lest a missing token pass for good health. Throws if no service answered at all.
+ */
+export function reportGaps(session: Session, source: Source, readings: Readings): void {
+  const [gap] = servicesThat(readings, "refused", "unreachable", "failed");
+  const answered = servicesThat(readings, "ok").length > 0;
+  const name = gap ?? "channelz";
+  const reading = readings[name];
+  if (reading.state === "ok" || answered && !gap) return;
+  const error = explain(reading.error, source, name);
+  if (!answered) throw error;
+  session.terminal.error(error.message);
+  session.raise(error.exitCode);
+}

@@ -1,0 +1,131 @@
+import { createClient } from "@connectrpc/connect";
+import type { Command } from "commander";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Health } from "../../../gen/grpc/health/v1/health_pb.ts";
+import { checkHealth, readHealth, type ServiceHealth, statusName } from "../../inspect/health.ts";
+import { problemOf } from "../../inspect/reading.ts";
+import { CliError, exit } from "../errors.ts";
+import { healthJson } from "../proto-json.ts";
+import { examples, type Session } from "../session.ts";
+import type { Source } from "../source/source.ts";
+import { table } from "../terminal/table.ts";
+import { statusSpan } from "../terminal/text.ts";
+
+const retryMs = 1000;
+const unreachable = "UNREACHABLE";
+
+export function addHealth(program: Command, session: Session): void {
+  program.command("health").description("show whether the server and its services are serving")
+    .argument("[service...]", 'full service names, or "" for the whole server; all by default')
+    .option("-w, --watch", "print each change until Ctrl-C, through restarts too")
+    .addHelpText("after", examples(":8080 health", ":8080,:8081 health shop.v1.Cart --watch"))
+    .action((services: string[], options: { watch?: boolean }) =>
+      (options.watch ? watch : health)(session, [...new Set(services)])
+    );
+}
+
+async function statusesOf({ transport }: Source, services: string[]): Promise<ServiceHealth[]> {
+  const known = services.length > 0 ? [] : await readHealth(transport);
+  // A server that knows of no service at all is not healthy by default.
+  return known.length > 0 ? known : checkHealth(transport, services.length > 0 ? services : [""]);
+}
+
+async function health(session: Session, services: string[]): Promise<void> {
+  const results = await session.usingEach("health", (source) => statusesOf(source, services));
+  const several = results.length > 1;
+  for (const { value = [] } of results) {
+    for (const { status } of value) session.raise(exitFor(status));
+  }
+  if (session.options.json) {
+    const each = results.map(({ target, value, error }) => ({
+      target,
+      health: value && healthJson(value),
+      error,
+    }));
+    return session.terminal.json(several ? each : each[0].health);
+  }
+  const rows = results.flatMap(({ target, value }) =>
+    value?.map(({ service, status }) => [target, nameOf(service), statusSpan(status)]) ??
+      [[target, "", statusSpan(unreachable)]]
+  );
+  const from = several ? 0 : 1;
+  session.terminal.print(
+    table(["TARGET", "SERVICE", "STATUS"].slice(from), rows.map((row) => row.slice(from))),
+  );
+}
+
+/** The exit code tells the statuses at the moment that it is stopped. */
+async function watch(session: Session, services: string[]): Promise<void> {
+  const { terminal } = session;
+  const targets = session.targets();
+  if (targets.some((target) => "file" in target)) {
+    throw new CliError("a dump does not change: leave out --watch");
+  }
+  const width = Math.max(...targets.map(({ label }) => label.length));
+  await session.usingEach("health", async (source) => {
+    const first = await statusesOf(source, services);
+    const signal = terminal.untilStopped();
+    await Promise.all(first.map(async ({ service }) => {
+      let last = "SERVING";
+      for await (last of changes(source, service, signal)) {
+        const time = new Date().toISOString();
+        const target = targets.length > 1 ? `${source.label.padEnd(width)}  ` : "";
+        if (session.options.json) {
+          terminal.json({ time, target: source.label, service, status: last }, 0);
+        } else {
+          const pad = " ".repeat("SERVICE_UNKNOWN  ".length - last.length);
+          terminal.print([[
+            { text: time, tone: "dim" },
+            "  ",
+            target,
+            statusSpan(last),
+            pad,
+            nameOf(service),
+          ]]);
+        }
+      }
+      session.raise(exitFor(last));
+    }));
+  });
+}
+
+/** Each status that differs from the one before. A server that has no Watch is polled. */
+async function* changes(
+  source: Source,
+  service: string,
+  signal: AbortSignal,
+): AsyncIterable<string> {
+  const client = createClient(Health, source.transport);
+  let last: string | undefined;
+  let canWatch = true;
+  // Each call listens to a signal of its own, as Node warns of more than ten listeners on one.
+  const own = AbortSignal.any([signal]);
+  while (!own.aborted) {
+    try {
+      const [{ status }] = await checkHealth(source.transport, [service], { signal: own });
+      if (status !== last) yield last = status;
+      for await (
+        const reply of canWatch ? client.watch({ service }, { signal: own, timeoutMs: 0 }) : []
+      ) {
+        if (statusName(reply.status) !== last) yield last = statusName(reply.status);
+      }
+    } catch (error) {
+      if (problemOf(error) === "refused") throw error;
+      if (problemOf(error) === "absent") canWatch = false;
+      else if (!own.aborted && last !== unreachable) yield last = unreachable;
+    }
+    await sleep(retryMs, undefined, { signal: own }).catch(() => {});
+  }
+}
+
+function exitFor(status: string): number {
+  return status === "SERVING"
+    ? exit.fine
+    : status === unreachable
+    ? exit.unreachable
+    : exit.unhealthy;
+}
+
+function nameOf(service: string): string {
+  return service || "(overall)";
+}

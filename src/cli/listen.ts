@@ -1,0 +1,33 @@
+import { InvalidArgumentError } from "commander";
+import { once } from "node:events";
+import { CliError } from "./errors.ts";
+import type { Terminal } from "./terminal/terminal.ts";
+
+export function parsePort(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) < 65_536) return Number(text);
+  throw new InvalidArgumentError("Write a port from 0 to 65535.");
+}
+
+/** With no host it is loopback. */
+export function parseListen(text: string): { host: string; port: number } | { path: string } {
+  if (/^unix:./.test(text)) return { path: text.replace(/^unix:(\/\/(?=\/))?/, "") };
+  const [, host, port] = /^(?:([\w.-]*|\[[\da-f:.]+\]):)?(\d+)$/i.exec(text) ?? [];
+  if (port) return { host: host?.replace(/[[\]]/g, "") || "127.0.0.1", port: parsePort(port) };
+  throw new InvalidArgumentError("Write PORT, HOST:PORT or unix:PATH.");
+}
+
+export function cannotListen(error: Error, flag: string): never {
+  throw new CliError(`${error.message}: choose another with ${flag}`);
+}
+
+/** Prints where the program can be reached, and waits for Ctrl-C or SIGTERM. */
+export async function announceUntilStopped(
+  terminal: Terminal,
+  url: string,
+  json?: boolean,
+): Promise<void> {
+  const signal = terminal.untilStopped();
+  if (json) terminal.json({ url }, 0);
+  else terminal.print([url]);
+  await once(signal, "abort");
+}

@@ -1,0 +1,112 @@
+import { Code, ConnectError, type ConnectRouter } from "@connectrpc/connect";
+import { connectNodeAdapter } from "@connectrpc/connect-node";
+import { createHash, timingSafeEqual } from "node:crypto";
+import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
+import { InsightService } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { ClientStatusDiscoveryService } from "../../../gen/envoy/service/status/v3/csds_pb.ts";
+import { Channelz } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
+import { Health } from "../../../gen/grpc/health/v1/health_pb.ts";
+import { ServerReflection } from "../../../gen/grpc/reflection/v1/reflection_pb.ts";
+import { ServerReflection as ServerReflectionAlpha } from "../../../gen/grpc/reflection/v1alpha/reflection_pb.ts";
+import { consoleHandlers } from "../../admin/console-route.ts";
+import { anyRegistry } from "../../envoy/registry.ts";
+import { createReflection } from "../../inspect/reflection.ts";
+import { headOf, writeRefusal } from "../../node/node-refusal.ts";
+import { errorResponse } from "../../web/error-response.ts";
+import type { Source } from "../source/source.ts";
+import { forwardAdmin, forwardApp } from "./forward.ts";
+
+/**
+ * The page sends its token only to admin services, so that an app never sees it. For app methods it
+ * echoes a second secret, which it finds in this header of each admin answer. A cookie would not do:
+ * a browser sends it to every port of the host.
+ */
+const appKeyHeader = "connect-admin-relay";
+const pagePath = "/_admin/";
+const readMaxBytes = 4 * 1024 * 1024;
+const adminServices = [
+  Channelz,
+  Health,
+  InsightService,
+  ClientStatusDiscoveryService,
+  ServerReflection,
+  ServerReflectionAlpha,
+];
+
+/** Serves the console's page, and passes its calls on. Only the page itself is open to all. */
+export function createRelay(
+  source: Source,
+  secrets: { token: string; appKey: string },
+): RequestListener {
+  const page = connectNodeAdapter({
+    routes: (router) => router.handlers.push(...consoleHandlers(pagePath)),
+  });
+  const admin = connectNodeAdapter({
+    readMaxBytes,
+    jsonOptions: { registry: anyRegistry() },
+    routes(router) {
+      for (const { methods } of adminServices) {
+        for (const method of methods) forwardAdmin(router, method, source);
+      }
+    },
+  });
+
+  async function app(
+    request: IncomingMessage,
+    response: ServerResponse,
+    name: string,
+    methodName: string,
+  ) {
+    const transport = source.appTransport;
+    if (!transport) {
+      throw new ConnectError(
+        "a dump cannot be called: run ui on the server",
+        Code.FailedPrecondition,
+      );
+    }
+    const { service, registry } = await createReflection(source.transport).describe(name);
+    const method = service.methods.find((each) => each.name === methodName);
+    if (!method || method.proto.clientStreaming) {
+      throw new ConnectError(
+        `${name} has no unary or server-streaming method ${methodName}`,
+        Code.Unimplemented,
+      );
+    }
+    const routes = (router: ConnectRouter) =>
+      forwardApp(router, method, transport, Object.values(secrets));
+    connectNodeAdapter({ routes, readMaxBytes, jsonOptions: { registry } })(request, response);
+  }
+
+  return (request, response) => {
+    const refuse = (code: Code, message: string) =>
+      void writeRefusal(request, response, errorResponse(headOf(request), code, message));
+    if (request.url === "/") return void response.writeHead(302, { location: pagePath }).end();
+    const [, service, method] = /^\/([\w.]+)\/(\w+)(?:\?|$)/.exec(request.url ?? "") ?? [];
+    if (!service) return page(request, response);
+    if (adminServices.some(({ typeName }) => typeName === service)) {
+      if (!equal(request.headers.authorization, `Bearer ${secrets.token}`)) {
+        return refuse(
+          Code.Unauthenticated,
+          "the token is missing or wrong: open the link that the ui command printed",
+        );
+      }
+      return admin(request, response.setHeader(appKeyHeader, secrets.appKey));
+    }
+    if (!equal(request.headers[appKeyHeader], secrets.appKey)) {
+      return refuse(
+        Code.PermissionDenied,
+        "only the console may call the app here: open the link that the ui command printed",
+      );
+    }
+    app(request, response, service, method).catch((reason) => {
+      const { code, rawMessage } = ConnectError.from(reason);
+      refuse(code, rawMessage);
+    });
+  };
+}
+
+/** Digests have one length, which a constant-time comparison needs. */
+function equal(given: unknown, secret: string): boolean {
+  const digest = (text: string) => createHash("sha256").update(text).digest();
+  return timingSafeEqual(digest(String(given)), digest(secret));
+}

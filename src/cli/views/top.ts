@@ -1,0 +1,140 @@
+import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import type { Channel, Server } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
+import { idOf } from "../../inspect/channelz.ts";
+import {
+  formatDuration,
+  formatShare,
+  millis,
+  stateOf,
+  targetOf,
+  timeOf,
+} from "../../inspect/format.ts";
+import { failuresOf, methodLabel, total } from "../../inspect/insight.ts";
+import { failures, figure, table, tableSection } from "../terminal/table.ts";
+import { type Line, type Span, statusSpan } from "../terminal/text.ts";
+import type { Clock } from "./channelz.ts";
+
+const maxCallsShown = 5;
+
+/** What each order puts first. */
+export const orders = {
+  rate: (stats?: pb.Stats): number => total(stats?.recentByCode),
+  errors: (stats?: pb.Stats): number => total(stats?.recentByCode, (code) => code !== "OK"),
+  latency: (stats?: pb.Stats): number =>
+    stats?.recentLatency?.p99 ? millis(stats.recentLatency.p99) : 0,
+  active: (stats?: pb.Stats): number => Number(stats?.inFlight ?? 0),
+  name: (): number => 0,
+};
+
+export interface TopSettings {
+  sort: keyof typeof orders;
+  all?: boolean;
+}
+
+/** The methods, and then the oldest calls and the newest failures, in at most so many rows. */
+export function insightView(
+  insight: pb.Insight,
+  settings: TopSettings,
+  clock: Clock,
+  rows: number,
+): Line[] {
+  const shown = <T extends pb.Method | pb.Call>(all: T[]) =>
+    all.filter(({ traffic }) => settings.all || traffic === pb.Traffic.APP);
+  const weight = orders[settings.sort];
+  const methods = shown(insight.methods).sort((a, b) => weight(b.stats) - weight(a.stats));
+  if (methods.length === 0) return ["No method of the app has been called yet."];
+  const windowMs = Math.max(insight.window ? millis(insight.window) : 0, 1000);
+  const most = Math.max(1, Math.min(maxCallsShown, Math.floor((rows - methods.length - 7) / 2)));
+  const calls = [
+    ...tableSection(
+      "Oldest in flight",
+      ["AGE", "METHOD", "PEER", "DEADLINE"],
+      shown(insight.inFlight).slice(0, most).map((call) => [
+        figure(call.duration && formatDuration(millis(call.duration))),
+        methodLabel(call),
+        call.peer,
+        clock(timeOf(call.deadline)),
+      ]),
+    ),
+    ...tableSection(
+      "Latest failures",
+      ["STARTED", "METHOD", "STATUS"],
+      shown(insight.recentFailures).slice(0, most).map((call) => [
+        clock(timeOf(call.startTime)),
+        methodLabel(call),
+        call.message ? `${call.code}: ${call.message}` : call.code,
+      ]),
+    ),
+  ];
+  const lines = table(
+    ["RATE/S", "ERRORS", "P50", "P99", "ACTIVE", "CALLS", "METHOD", "TOP ERROR"],
+    methods.map((method) => methodRow(method, windowMs)),
+  );
+  const room = Math.max(rows - calls.length, Math.ceil(rows / 2));
+  if (lines.length <= room) return [...lines, ...calls];
+  const more: Line = { text: `and ${lines.length - room + 1} more methods`, tone: "dim" };
+  return [...lines.slice(0, room - 1), more, ...calls];
+}
+
+function methodRow(method: pb.Method, windowMs: number): Span[] {
+  const { stats } = method;
+  const [ended, failed] = [orders.rate(stats), orders.errors(stats)];
+  const latency = (name: "p50" | "p99") =>
+    stats?.recentLatency?.[name] && formatDuration(millis(stats.recentLatency[name]));
+  return [
+    rate(ended, windowMs),
+    figure(ended > 0 ? formatShare(failed, ended) : undefined, failed > 0 ? "bad" : undefined),
+    figure(latency("p50")),
+    figure(latency("p99")),
+    figure(stats?.inFlight),
+    figure(stats?.started),
+    methodLabel(method),
+    failuresOf(stats?.recentByCode)[0]?.[0] ?? "",
+  ];
+}
+
+/** Channelz's counts at one moment. */
+export interface Counts {
+  at: number;
+  entities: (Server | Channel)[];
+}
+
+/** For a target with no Insight: each server and channel, with its rates since the sample before. */
+export function countsView(now: Counts, before: Counts | undefined): Line[] {
+  const keyOf = (entity: Server | Channel) =>
+    `${"listenSocket" in entity ? "server" : "channel"} ${idOf(entity)}`;
+  const earlier = new Map(before?.entities.map((entity) => [keyOf(entity), entity.data]));
+  const rows = now.entities.map((entity): Span[] => {
+    const { data } = entity;
+    const old = earlier.get(keyOf(entity));
+    // Counts that went down belong to a new process.
+    const change = (name: "callsStarted" | "callsFailed") =>
+      data && old && data[name] >= old[name]
+        ? rate(Number(data[name] - old[name]), now.at - before!.at)
+        : figure(undefined);
+    return [
+      change("callsStarted"),
+      change("callsFailed"),
+      figure(data && data.callsStarted - data.callsSucceeded - data.callsFailed),
+      figure(data?.callsStarted),
+      failures(data?.callsFailed),
+      keyOf(entity),
+      ..."listenSocket" in entity
+        ? ["", entity.ref?.name ?? ""]
+        : [statusSpan(stateOf(entity)), targetOf(entity)],
+    ];
+  });
+  return [
+    { text: "The target has no Insight service, so these counts are not by method.", tone: "dim" },
+    ...table(["RATE/S", "FAILED/S", "ACTIVE", "CALLS", "FAILED", "ENTITY", "STATE", "NAME"], rows),
+  ];
+}
+
+function rate(count: number, ms: number): Span {
+  const perSecond = 1000 * count / ms;
+  return figure(
+    perSecond >= 100
+      ? Math.round(perSecond)
+      : perSecond.toFixed(count > 0 && perSecond < 1 ? 2 : 1),
+  );
+}
