@@ -28,7 +28,8 @@ export class ProxiedCall {
   private readonly responses: MessageCheck;
   /** Closing a stream would first end it in order, and so pass a cut-off request as complete. */
   private readonly abort = new AbortController();
-  /** The latest attempt. Unset once the call is over. */
+  private over = false;
+  /** The current attempt. Unset while the call waits for a connection, and once it is over. */
   private stream: ClientHttp2Stream | undefined;
   private attempts = 0;
   /** The request so far, for as long as it may be sent again. */
@@ -61,23 +62,36 @@ export class ProxiedCall {
       const expire = () => this.fail(new ConnectError("deadline exceeded", Code.DeadlineExceeded));
       this.deadline = setTimeout(expire, timeoutMs);
     }
-    request.on("data", (chunk: Buffer) => this.stream && this.send(chunk));
+    request.on("data", (chunk: Buffer) => this.over || this.send(chunk));
     // HTTP/2 reports the end of a request that was reset, too.
-    request.on("end", () => this.stream && !request.aborted && this.endRequest());
+    request.on("end", () => this.over || request.aborted || this.endRequest());
     response.on("drain", () => this.stream?.resume());
     response.on("close", () => this.release());
     this.attempt();
   }
 
   private attempt(): void {
-    let connection: Connection;
-    let stream: ClientHttp2Stream;
     try {
-      connection = this.backend.pick();
-      stream = this.stream = connection.request(this.headers, this.abort.signal);
+      const connection = this.backend.pick();
+      if (connection.capacity === undefined) this.waitFor(connection);
+      else this.follow(connection.request(this.headers, this.abort.signal), connection);
     } catch (error) {
-      return this.fail(unavailable((error as Error).message));
+      this.fail(unavailable((error as Error).message));
     }
+  }
+
+  /** Only the backend's answer tells whether a new connection has room for all who wait for it. */
+  private async waitFor(connection: Connection): Promise<void> {
+    this.reply.request.pause();
+    await connection.opened;
+    if (this.over) return;
+    const wasOpen = connection.capacity !== undefined;
+    if (connection.takesCalls || wasOpen && ++this.attempts < maxAttempts) this.attempt();
+    else this.fail(unavailable(connection.loss ?? "it is shutting down"));
+  }
+
+  private follow(stream: ClientHttp2Stream, connection: Connection): void {
+    this.stream = stream;
     this.attempts++;
     const settle = () => this.stream === stream && this.settle(stream, connection);
     stream.on("response", (headers) => this.stream && this.startResponse(headers));
@@ -104,7 +118,7 @@ export class ProxiedCall {
     if ((this.replayBytes += chunk.length) > maxReplayBytes) this.replay = undefined;
     this.replay?.push(chunk);
     // A stream that was just reset has yet to say so, and a write to it would lose its cause.
-    if (this.stream!.writable && !this.stream!.write(chunk)) this.reply.request.pause();
+    if (this.stream?.writable && !this.stream.write(chunk)) this.reply.request.pause();
   }
 
   private endRequest(): void {
@@ -116,7 +130,7 @@ export class ProxiedCall {
     this.requests.end();
     if (this.requests.error) return this.fail(this.requests.error);
     this.requestEnded = true;
-    this.stream!.end();
+    this.stream?.end();
   }
 
   private startResponse(headers: IncomingHttpHeaders): void {
@@ -144,10 +158,13 @@ export class ProxiedCall {
 
   /** The backend's side is over, in whichever way. */
   private settle(stream: ClientHttp2Stream, connection: Connection): void {
-    if (this.trailers) return this.finish(this.trailers);
+    if (this.trailers && stream.readableLength === 0) return this.finish(this.trailers);
     // RFC 9113, 8.7: a refused stream was not processed. A GOAWAY refuses those that crossed it.
     const refused = stream.rstCode === constants.NGHTTP2_REFUSED_STREAM;
-    if (refused && this.replay && this.attempts < maxAttempts) return this.attempt();
+    if (refused && this.replay && this.attempts < maxAttempts) {
+      this.stream = undefined;
+      return this.attempt();
+    }
     this.fail(connection.loss ? unavailable(connection.loss) : missingStatus(stream.rstCode));
   }
 
@@ -168,6 +185,7 @@ export class ProxiedCall {
   /** Cancels the backend's call if it still runs, and drops what is left of the request. */
   private release(): void {
     const { stream } = this;
+    this.over = true;
     this.stream = this.replay = undefined;
     clearTimeout(this.deadline);
     if (stream?.closed) stream.resume();

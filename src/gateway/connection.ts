@@ -1,4 +1,5 @@
 import * as http2 from "node:http2";
+import type { Duplex } from "node:stream";
 import type { Dialer } from "./dial.ts";
 
 /** HTTP/2 gives a client 2^30 stream ids. */
@@ -12,48 +13,52 @@ export class Connection {
   load = 0;
   /** How many calls the backend takes at once. Unset until it has answered. */
   capacity: number | undefined;
+  /** Resolves when the backend has answered, or the connection has failed. */
+  readonly opened: Promise<void>;
   readonly closed: Promise<void>;
+  private readonly socket: Duplex;
   private readonly session: http2.ClientHttp2Session;
-  private readonly hangUp: () => void;
   private started = 0;
-  private cause = "the connection was lost";
+  private cause: string | undefined;
 
   constructor(private readonly dialer: Dialer, connectTimeoutMs: number) {
-    const socket = dialer.connect();
-    this.hangUp = () => socket.destroy();
+    const socket = this.socket = dialer.connect();
     const session = this.session = http2.connect(`${dialer.scheme}://localhost`, {
       createConnection: () => socket,
       settings: { enablePush: false },
       // In megabytes. Node resets streams past its default of 10; backpressure is the bound here.
       maxSessionMemory: 1 << 20,
     });
-    const timer = setTimeout(
-      () => this.destroy(`no answer within ${connectTimeoutMs} ms`),
-      connectTimeoutMs,
-    );
-    this.closed = new Promise((resolve) => socket.once("close", resolve));
-    this.closed.then(() => clearTimeout(timer));
-    session.once("remoteSettings", () => {
-      clearTimeout(timer);
-      session.setLocalWindowSize(windowBytes);
-    });
-    session.on("remoteSettings", (settings) => this.capacity = settings.maxConcurrentStreams);
     // Only the code is kept: a message may hold the backend's address, which is not for callers.
-    const fail = (error: NodeJS.ErrnoException): void => {
-      this.cause = error.code ?? this.cause;
+    const fail = (error: NodeJS.ErrnoException) => {
+      this.cause ??= error.code;
+      socket.destroy();
     };
     socket.prependListener("error", fail);
-    session.on("error", fail).on("close", this.hangUp);
+    session.on("error", fail).on("close", () => socket.destroy());
+    session.once(
+      "remoteSettings",
+      () => session.destroyed || session.setLocalWindowSize(windowBytes),
+    );
+    session.on("remoteSettings", (settings) => this.capacity = settings.maxConcurrentStreams);
+
+    const giveUp = () => this.destroy(`no answer within ${connectTimeoutMs} ms`);
+    const timer = setTimeout(giveUp, connectTimeoutMs);
+    this.closed = new Promise((resolve) => socket.once("close", () => resolve()));
+    const answered = new Promise((resolve) => session.once("remoteSettings", resolve));
+    this.opened = Promise.race([answered, this.closed]).then(() => clearTimeout(timer));
   }
 
-  /** False after a GOAWAY. Calls in flight go on. */
+  /** False after a GOAWAY too, though calls in flight go on. */
   get takesCalls(): boolean {
-    return !this.session.closed && !this.session.destroyed;
+    return !this.session.closed && this.loss === undefined;
   }
 
   /** Why the connection is gone, or undefined while it stands. */
   get loss(): string | undefined {
-    return this.session.destroyed ? this.cause : undefined;
+    if (!this.session.destroyed && !this.socket.destroyed) return undefined;
+    if (this.cause !== undefined) return this.cause;
+    return this.capacity === undefined ? "it hung up before any HTTP/2" : "the connection was lost";
   }
 
   request(headers: http2.OutgoingHttpHeaders, signal: AbortSignal): http2.ClientHttp2Stream {
@@ -61,14 +66,14 @@ export class Connection {
     headers[":authority"] = this.dialer.authority;
     const stream = this.session.request(headers, { signal });
     this.load++;
-    if (++this.started === maxStreamsEver) stream.once("ready", () => this.session.close());
+    if (++this.started === maxStreamsEver) setImmediate(() => this.session.close());
     return stream.on("close", this.release);
   }
 
   destroy(cause: string): void {
-    this.cause = cause;
+    this.cause ??= cause;
     this.session.destroy();
-    this.hangUp();
+    this.socket.destroy();
   }
 
   private readonly release = (): void => void this.load--;
