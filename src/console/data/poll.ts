@@ -1,0 +1,60 @@
+import { useEffect, useState } from "preact/hooks";
+import type { ReadOptions } from "../../inspect/channelz.ts";
+import { attempt, type Reading } from "../../inspect/reading.ts";
+import { connection, restartedAt } from "./pulse.ts";
+import { hidden, paused, sleep, timeoutMs, untilChange } from "./waiting.ts";
+
+const hiddenIntervalMs = 30_000;
+/** The rest after a read, as a multiple of the time that it took: a slow server is asked less. */
+const restFactor = 4;
+
+/**
+ * Reads until `stop` aborts, but not while the target is away, and only once while paused. An answer
+ * stands for as long as the target is unreachable.
+ */
+export async function poll<T>(
+  read: (options: ReadOptions) => Promise<T>,
+  intervalMs: number,
+  stop: AbortSignal,
+  show: (reading: Reading<T>) => void,
+): Promise<void> {
+  let shown = false;
+  const due = (): boolean =>
+    connection.value === "live" && !(shown && paused.value);
+  while (!stop.aborted) {
+    let restMs = Infinity;
+    if (due()) {
+      const started = performance.now();
+      const reading = await attempt(read({ signal: stop, timeoutMs }));
+      if (stop.aborted) return;
+      if (!shown || due() && reading.state !== "unreachable") show(reading);
+      shown = true;
+      restMs = Math.max(
+        reading.state === "unreachable"
+          ? Math.min(intervalMs, timeoutMs)
+          : intervalMs,
+        hidden.value
+          ? hiddenIntervalMs
+          : restFactor * (performance.now() - started),
+      );
+    }
+    await untilChange(
+      [connection, restartedAt, paused, hidden],
+      (change) => sleep(restMs, AbortSignal.any([change, stop])),
+    );
+  }
+}
+
+/** The newest reading, for as long as the view is open. A new `key` reads again at once. */
+export function usePoll<T>(
+  read: (options: ReadOptions) => Promise<T>,
+  { key = "", intervalMs = 2000 } = {},
+): Reading<T> | undefined {
+  const [reading, setReading] = useState<Reading<T>>();
+  useEffect(() => {
+    const closed = new AbortController();
+    poll(read, intervalMs, closed.signal, setReading);
+    return () => closed.abort();
+  }, [key]);
+  return reading;
+}

@@ -1,0 +1,110 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+import {
+  Code,
+  ConnectError,
+  type Interceptor,
+  type Transport,
+} from "@connectrpc/connect";
+import {
+  createConnectTransport,
+  createGrpcWebTransport,
+} from "@connectrpc/connect-web";
+import { baseUrl, token } from "./address.ts";
+import { skipMissing } from "./missing.ts";
+
+/** Whole names, so that no service of the app's can pass for one of them. */
+const adminServices = new Set([
+  "connectadmin.v1.InsightService",
+  "envoy.service.status.v3.ClientStatusDiscoveryService",
+  "grpc.channelz.v1.Channelz",
+  "grpc.health.v1.Health",
+  "grpc.reflection.v1.ServerReflection",
+  "grpc.reflection.v1alpha.ServerReflection",
+]);
+
+export function isAdminService(name: string): boolean {
+  return adminServices.has(name);
+}
+
+/** `connect-admin ui` relays app calls only with this key, which it gives to holders of the token. */
+const relayHeader = "connect-admin-relay";
+let relayKey: string | undefined;
+
+const authorise: Interceptor = (next) => (request) => {
+  if (isAdminService(request.service.typeName)) {
+    if (token.value) {
+      request.header.set("authorization", `Bearer ${token.value}`);
+    }
+  } else if (relayKey) request.header.set(relayHeader, relayKey);
+  return next(request);
+};
+
+const wrongProtocol = new ConnectError(
+  "the server takes neither Connect nor gRPC-Web, and a browser speaks nothing else",
+  Code.Unavailable,
+);
+
+async function send(...request: Parameters<typeof fetch>): Promise<Response> {
+  const response = await fetch(...request).catch((cause) => {
+    if (!(cause instanceof TypeError)) throw cause;
+    throw new ConnectError("the server does not answer", Code.Unavailable);
+  });
+  relayKey = response.headers.get(relayHeader) ?? relayKey;
+  if (response.status === 415) throw wrongProtocol;
+  return response;
+}
+
+/** Speaks Connect, or gRPC-Web to a service that has Connect turned off. */
+function createTransport(
+  useBinaryFormat: boolean,
+  ...interceptors: Interceptor[]
+): Transport {
+  const options = { baseUrl, useBinaryFormat, interceptors, fetch: send };
+  const protocols = [
+    createConnectTransport(options),
+    createGrpcWebTransport(options),
+  ];
+  const lastUsed = new Map<string, Transport>();
+
+  /** HTTP 415 comes before any handler runs, so trying the other protocol never repeats a call. */
+  async function negotiate<T>(
+    method: DescMethod,
+    call: (via: Transport) => Promise<T>,
+  ) {
+    const first = lastUsed.get(method.parent.typeName) ?? protocols[0];
+    try {
+      return await call(first);
+    } catch (error) {
+      if (error !== wrongProtocol) throw error;
+      const other = protocols.find((each) => each !== first)!;
+      lastUsed.set(method.parent.typeName, other);
+      return call(other);
+    }
+  }
+
+  return {
+    unary: (method, ...rest) =>
+      negotiate(method, (via) => via.unary(method, ...rest)),
+    async stream(method, signal, timeoutMs, header, input) {
+      // A browser's request is one message, and a second try needs it again.
+      const { value } = await input[Symbol.asyncIterator]().next();
+      return negotiate(
+        method,
+        (via) => via.stream(method, signal, timeoutMs, header, only(value)),
+      );
+    },
+  };
+}
+
+export async function* only<T>(message: T): AsyncIterable<T> {
+  yield message;
+}
+
+/** For the console's own reading. */
+export const transport = createTransport(true, skipMissing, authorise);
+
+/** For CSDS: in JSON the server decodes the resources, whose schemas are too large for the page. */
+export const jsonTransport = createTransport(false, skipMissing, authorise);
+
+/** For the calls that the user makes. */
+export const userTransport = createTransport(true, authorise);

@@ -1,0 +1,87 @@
+import type { VNode } from "preact";
+import type { Finding } from "../../inspect/diagnosis/finding.ts";
+import { baseUrl, href, token } from "../data/address.ts";
+import { useStore } from "../data/store.ts";
+import { paused } from "../data/waiting.ts";
+import { Icon, type IconName } from "../ui/icon.tsx";
+import { toggleTheme } from "../ui/theme.ts";
+import { Shortcuts, toggleShortcuts } from "./keyboard.tsx";
+import { type Section, sections } from "./sections.ts";
+import { severityTone, useStatus } from "./status.ts";
+
+export function Sidebar({ current }: { current?: Section }): VNode {
+  const { label, tone, findings } = useStatus();
+  const isPaused = useStore(paused);
+  return (
+    <aside class="sidebar">
+      <header>
+        <span class="logo">
+          <Icon name="pulse" />
+        </span>
+        <div>
+          <strong>connect-admin</strong>
+          <span title={baseUrl}>{baseUrl.replace(/^\w+:\/\//, "")}</span>
+        </div>
+      </header>
+      <nav aria-label="Views">
+        {sections.map((section) => (
+          <a
+            key={section.path}
+            href={href([section.path])}
+            aria-current={section === current && "page"}
+          >
+            <Icon name={section.icon} />
+            {section.title}
+            {flag(
+              findings.filter(({ link }) =>
+                section.flags?.includes(link.kind) ?? false
+              ),
+            )}
+          </a>
+        ))}
+      </nav>
+      <footer>
+        <span class={`status ${tone}`} role="status" aria-label="Connection">
+          {label}
+        </span>
+        {action(
+          isPaused ? "play" : "pause",
+          isPaused ? "Resume updates" : "Pause updates",
+          () => paused.set(!isPaused),
+        )}
+        {action("theme", "Switch theme", toggleTheme)}
+        {action("keyboard", "Keyboard shortcuts", toggleShortcuts)}
+        {useStore(token) && action("lock", "Forget the token", forgetToken)}
+      </footer>
+      <Shortcuts />
+    </aside>
+  );
+}
+
+function flag(findings: Finding[]): VNode | false {
+  return findings.length > 0 && (
+    <span class={`badge ${severityTone(findings)}`} title="Findings">
+      {findings.length}
+    </span>
+  );
+}
+
+function action(icon: IconName, label: string, act: () => void): VNode {
+  return (
+    <button
+      type="button"
+      class={`quiet ${icon}`}
+      title={label}
+      aria-label={label}
+      onClick={act}
+    >
+      <Icon name={icon} />
+    </button>
+  );
+}
+
+/** The reload also drops all that was read with it. */
+function forgetToken(): void {
+  token.set("");
+  location.reload();
+}

@@ -1,0 +1,58 @@
+import { useEffect } from "preact/hooks";
+import type { Finding } from "../../inspect/diagnosis/finding.ts";
+import { connection } from "../data/pulse.ts";
+import { useStore } from "../data/store.ts";
+import { survey } from "../data/survey.ts";
+import { paused } from "../data/waiting.ts";
+import { iconPaths } from "../ui/icon.tsx";
+import type { Tone } from "../ui/panels.tsx";
+
+const states = {
+  connecting: ["Connecting", "neutral"],
+  live: ["Live", "good"],
+  paused: ["Paused", "info"],
+  refused: ["Locked", "warn"],
+  unreachable: ["Unreachable", "bad"],
+} as const;
+
+const colours = {
+  good: "#12915b",
+  warn: "#d98a06",
+  bad: "#dc3545",
+  info: "#3b63f3",
+  neutral: "#7b8494",
+};
+
+export function severityTone(findings: Finding[]): Tone {
+  if (findings.length === 0) return "good";
+  return findings.some(({ severity }) => severity === "error") ? "bad" : "warn";
+}
+
+/** How things stand. The tab's title and icon say it too, for when the console is left open. */
+export function useStatus(): {
+  label: string;
+  tone: Tone;
+  findings: Finding[];
+} {
+  const state = useStore(connection);
+  const [label, tone] = states[useStore(paused) ? "paused" : state];
+  const found = useStore(survey)?.findings;
+  const findings = found && state !== "refused" ? found : [];
+  const prefix = label !== "Live"
+    ? `${label} · `
+    : findings.length
+    ? `(${findings.length}) `
+    : "";
+  const colour = colours[label === "Live" ? severityTone(findings) : tone];
+  useEffect(() => {
+    document.title = `${prefix}${location.host} · connect-admin`;
+    const icon =
+      `<svg xmlns="http://www.w3.org/2000/svg" viewBox="-2 -2 24 24">` +
+      `<rect x="-2" y="-2" width="24" height="24" rx="6" fill="${colour}"/>` +
+      `<path d="${iconPaths.pulse}" fill="none" stroke="#fff" stroke-width="2"/></svg>`;
+    document.querySelector("link")!.href = `data:image/svg+xml,${
+      encodeURIComponent(icon)
+    }`;
+  }, [prefix, colour]);
+  return { label, tone, findings };
+}

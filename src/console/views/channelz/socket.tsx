@@ -1,0 +1,125 @@
+import type { VNode } from "preact";
+import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
+import {
+  type Certificate,
+  certificatesOf,
+} from "../../../inspect/certificate.ts";
+import {
+  formatAddress,
+  formatCount,
+  securityOf,
+  timeOf,
+} from "../../../inspect/format.ts";
+import type { Route } from "../../data/address.ts";
+import { pulse } from "../../data/pulse.ts";
+import { Badge } from "../../ui/badge.tsx";
+import { Card, Facts, Figures } from "../../ui/panels.tsx";
+import { ago } from "../../ui/time.tsx";
+import { EntityPage } from "./entity.tsx";
+import { openStreams } from "./sockets-table.tsx";
+
+export function Socket({ path }: Route): VNode {
+  return (
+    <EntityPage
+      kind="socket"
+      id={path[1]}
+      subtitle={({ ref, remote }) => (
+        <span class="subtitle">{formatAddress(remote) || ref?.name}</span>
+      )}
+    >
+      {details}
+    </EntityPage>
+  );
+}
+
+function details(socket: pb.Socket): VNode {
+  const { data } = socket;
+  const { local, remote } = certificatesOf(socket);
+  const failed = data?.streamsFailed ?? 0n;
+  return (
+    <>
+      <Figures
+        items={{
+          "Streams started": formatCount(data?.streamsStarted ?? 0),
+          "Succeeded": formatCount(data?.streamsSucceeded ?? 0),
+          "Failed": (
+            <span class={failed ? "bad" : ""}>{formatCount(failed)}</span>
+          ),
+          "Open": formatCount(openStreams(socket) ?? 0),
+          "Messages received": formatCount(data?.messagesReceived ?? 0),
+          "Messages sent": formatCount(data?.messagesSent ?? 0),
+        }}
+      />
+      <div class="pair">
+        <Card title="Connection">
+          <Facts
+            items={{
+              "Local address": formatAddress(socket.local),
+              "Remote address": formatAddress(socket.remote),
+              "Remote name": socket.remoteName,
+              "Security": securityOf(socket) || "None reported",
+              ...Object.fromEntries(
+                data?.option.map((
+                  { name, value },
+                ) => [`Option ${name}`, value]) ?? [],
+              ),
+            }}
+          />
+        </Card>
+        <Card title="Activity">
+          <Facts
+            items={{
+              "Local window": windowOf(data?.localFlowControlWindow),
+              "Remote window": windowOf(data?.remoteFlowControlWindow),
+              "Last local stream": ago(
+                timeOf(data?.lastLocalStreamCreatedTimestamp),
+              ),
+              "Last remote stream": ago(
+                timeOf(data?.lastRemoteStreamCreatedTimestamp),
+              ),
+              "Last message received": ago(
+                timeOf(data?.lastMessageReceivedTimestamp),
+              ),
+              "Last message sent": ago(timeOf(data?.lastMessageSentTimestamp)),
+              "Keepalives sent": formatCount(data?.keepAlivesSent ?? 0),
+            }}
+          />
+        </Card>
+        {local && certificate("Local certificate", local)}
+        {remote && certificate("Remote certificate", remote)}
+      </div>
+    </>
+  );
+}
+
+function windowOf(bytes: bigint | undefined): VNode | undefined {
+  if (bytes === undefined) return undefined;
+  return <span class={bytes > 0n ? "" : "bad"}>{formatCount(bytes)} bytes
+  </span>;
+}
+
+function certificate(title: string, of: Certificate): VNode {
+  const date = (at: number): VNode => (
+    <>
+      {new Date(at).toISOString().slice(0, 16).replace("T", " ")} UTC{" "}
+      <span class="faint">{ago(at)}</span>
+    </>
+  );
+  return (
+    <Card
+      title={title}
+      actions={of.notAfter < pulse.value.time && <Badge status="EXPIRED" />}
+    >
+      <Facts
+        items={{
+          "Subject": of.subject,
+          "Other names": of.altNames.join(", "),
+          "Issuer": of.issuer,
+          "Valid from": date(of.notBefore),
+          "Valid until": date(of.notAfter),
+          "Serial": <code>{of.serial}</code>,
+        }}
+      />
+    </Card>
+  );
+}

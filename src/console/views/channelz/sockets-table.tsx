@@ -1,0 +1,63 @@
+import type { VNode } from "preact";
+import type {
+  Socket,
+  SocketRef,
+} from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
+import { formatAddress, securityOf, timeOf } from "../../../inspect/format.ts";
+import {
+  failuresColumn,
+  minor,
+  numberColumn,
+  timeColumn,
+} from "../../ui/columns.tsx";
+import { entityLink } from "../../ui/links.tsx";
+import type { Column } from "../../ui/table.tsx";
+import { type Referred, RefTable } from "./ref-table.tsx";
+
+type Row = Referred<Socket>;
+
+export function openStreams({ data }: Socket): bigint | undefined {
+  return data &&
+    data.streamsStarted - data.streamsSucceeded - data.streamsFailed;
+}
+
+function lastMessage({ entity }: Row): number | undefined {
+  const {
+    lastMessageSentTimestamp: sent,
+    lastMessageReceivedTimestamp: received,
+  } = entity?.data ?? {};
+  return Math.max(timeOf(sent) ?? 0, timeOf(received) ?? 0) || undefined;
+}
+
+const known: Column<Row>[] = [
+  {
+    title: "Socket",
+    value: ({ id }) => id,
+    cell: ({ id }) => entityLink("socket", id),
+  },
+  {
+    title: "Peer",
+    value: ({ name, entity }) => formatAddress(entity?.remote) || name,
+  },
+];
+
+const read: Column<Row>[] = [
+  minor({
+    title: "Security",
+    value: ({ entity }) => entity && securityOf(entity),
+  }),
+  numberColumn("Streams", ({ entity }) => entity?.data?.streamsStarted),
+  minor(numberColumn("Open", ({ entity }) => entity && openStreams(entity))),
+  failuresColumn("Failed", ({ entity }) => entity?.data?.streamsFailed),
+  minor(
+    numberColumn("Received", ({ entity }) => entity?.data?.messagesReceived),
+  ),
+  minor(numberColumn("Sent", ({ entity }) => entity?.data?.messagesSent)),
+  minor(timeColumn("Last message", lastMessage)),
+];
+
+export function SocketsTable(
+  props: { title: string; note?: string; refs: SocketRef[]; empty: string },
+): VNode {
+  return <RefTable kind="socket" {...props} known={known} read={read} />;
+}

@@ -1,0 +1,115 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Finding } from "../../../inspect/diagnosis/finding.ts";
+import type { Inspection } from "../../../inspect/inspection.ts";
+import { useStore } from "../../data/store.ts";
+import { survey, surveyLimits } from "../../data/survey.ts";
+import { Icon } from "../../ui/icon.tsx";
+import { findingHref } from "../../ui/links.tsx";
+import { Card, Notice } from "../../ui/panels.tsx";
+
+/** So many leave room for the charts on the first screen. */
+const shownAtFirst = 4;
+const maxShown = 200;
+
+const sources = {
+  insight: "calls",
+  channelz: "connections",
+  health: "health",
+  xds: "xDS",
+} as const;
+
+export function Findings(): VNode {
+  const found = useStore(survey);
+  const [all, setAll] = useState(false);
+  if (!found) {
+    return (
+      <Card title="Findings">
+        <div
+          class="loading"
+          role="progressbar"
+          aria-label="Looking for faults"
+        />
+      </Card>
+    );
+  }
+  const { findings } = found;
+  const checked = sourcesIn(found, "ok");
+  const more = findings.length > shownAtFirst && (
+    <button
+      type="button"
+      class="quiet"
+      aria-expanded={all}
+      onClick={() => setAll(!all)}
+    >
+      {all
+        ? "Show fewer"
+        : `Show ${Math.min(findings.length, maxShown) - shownAtFirst} more`}
+    </button>
+  );
+  return (
+    <Card
+      title="Findings"
+      count={findings.length}
+      note={gapsOf(found)}
+      actions={more}
+    >
+      {findings.length > 0
+        ? (
+          <ul class="findings">
+            {findings.slice(0, all ? maxShown : shownAtFirst).map(item)}
+          </ul>
+        )
+        : checked
+        ? (
+          <Notice icon="check" tone="good" title="Nothing looks wrong">
+            Checked {checked}.
+          </Notice>
+        )
+        : (
+          <Notice
+            icon="absent"
+            title="No admin service answers, so nothing was checked"
+          />
+        )}
+    </Card>
+  );
+}
+
+function item({ severity, summary, evidence, link }: Finding): VNode {
+  const href = findingHref(link);
+  return (
+    <li>
+      <span
+        class={severity === "error" ? "bad" : "warn"}
+        role="img"
+        aria-label={severity}
+      >
+        <Icon name={severity} />
+      </span>
+      <div>
+        {href ? <a href={href}>{summary}</a> : <strong>{summary}</strong>}
+        <p>{evidence.join(" ")}</p>
+      </div>
+    </li>
+  );
+}
+
+function sourcesIn(found: Inspection, ...states: string[]): string {
+  const keys = Object.keys(sources) as (keyof typeof sources)[];
+  const names = keys.filter((key) => states.includes(found[key].state)).map((
+    key,
+  ) => sources[key]);
+  return new Intl.ListFormat("en-GB").format(names);
+}
+
+/** What the findings do not cover, though the target has it. */
+function gapsOf(found: Inspection): string {
+  const unread = sourcesIn(found, "refused", "unreachable", "failed");
+  const { maxChannels, maxSockets } = surveyLimits;
+  return [
+    unread && `could not read ${unread}`,
+    found.channelz.value?.partial &&
+    `from the first ${maxChannels} channels and ${maxSockets} sockets`,
+  ].filter(Boolean).join("; ");
+}

@@ -1,0 +1,80 @@
+import type { VNode } from "preact";
+import {
+  type Insight,
+  Side,
+} from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { type Route, setQuery } from "../../data/address.ts";
+import { pulse } from "../../data/pulse.ts";
+import { useStore } from "../../data/store.ts";
+import { survey } from "../../data/survey.ts";
+import { Loaded } from "../../ui/loaded.tsx";
+import { Heading, Switch } from "../../ui/panels.tsx";
+import { AdminCallsToggle, FailuresTable } from "../calls/call-tables.tsx";
+import { Charts } from "../calls/charts.tsx";
+import { MethodsTable } from "../calls/methods-table.tsx";
+import { ChannelTree } from "../channelz/channels.tsx";
+import { ServersTable } from "../channelz/servers.tsx";
+import { Findings } from "./findings.tsx";
+import { Health } from "./health.tsx";
+
+export function Overview({ query }: Route): VNode {
+  const { insight, history } = useStore(pulse);
+  const side = query.get("side") === "client" ? "client" : "server";
+  const points = history.get(side);
+  return (
+    <>
+      <Heading title="Overview">
+        {insight?.value && <AdminCallsToggle />}
+        <Switch
+          label="Side"
+          choices={{ server: "Incoming", client: "Outgoing" }}
+          value={side}
+          onChange={(chosen) =>
+            setQuery("side", chosen === "client" ? chosen : "")}
+        />
+      </Heading>
+      <div class="split">
+        <Findings />
+        <Health />
+      </div>
+      {points && (
+        <Charts points={points} stats={insight?.value?.[`${side}Total`]} />
+      )}
+      {insight?.value
+        ? (
+          <Methods
+            insight={insight.value}
+            side={side === "client" ? Side.CLIENT : Side.SERVER}
+          />
+        )
+        : <WithoutInsight />}
+    </>
+  );
+}
+
+function Methods({ insight, side }: { insight: Insight; side: Side }): VNode {
+  return (
+    <>
+      <MethodsTable
+        side={side}
+        methods={insight.methods.filter((each) => each.side === side)}
+      />
+      <FailuresTable
+        calls={insight.recentFailures.filter((each) => each.side === side)}
+      />
+    </>
+  );
+}
+
+function WithoutInsight(): VNode {
+  const graph = useStore(survey)?.channelz.value;
+  return (
+    <>
+      {graph && <ServersTable servers={[...graph.servers.values()]} />}
+      {graph && <ChannelTree channels={graph.topChannels} />}
+      <Loaded reading={pulse.value.insight} service="Insight">
+        {() => null}
+      </Loaded>
+    </>
+  );
+}
