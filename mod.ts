@@ -25,6 +25,11 @@ export {
   type ObserveRouterOptions,
 } from "./src/observe/router.ts";
 export {
+  type ObservedTransport,
+  observeTransport,
+  type ObserveTransportOptions,
+} from "./src/observe/transport.ts";
+export {
   type ChannelSnapshot,
   type ServerSnapshot,
   type Snapshot,

@@ -1,12 +1,23 @@
 /**
- * Servers and client channels whose connections show in channelz, for Node, Deno and Bun.
+ * Servers and client channels whose connections show in channelz. This entry runs on Node, Deno and
+ * Bun, and needs `@connectrpc/connect-node`.
+ *
+ * @example
+ * ```ts
+ * import { adminRoutes } from "connect-admin";
+ * import { serve } from "connect-admin/node";
+ *
+ * await using server = await serve({
+ *   listen: { port: 0 },
+ *   routes: (router) => adminRoutes(router),
+ * });
+ * ```
  *
  * @module
  */
-export {
-  type ListenAddress,
-  type ListenOptions,
-  serve,
-  type ServeOptions,
-  type Server,
-} from "./serve.ts";
+export type { OpenChannelOptions } from "./channel-options.ts";
+export type { ListenAddress, ListenOptions } from "./listen-options.ts";
+export { observeServer, type ObserveServerOptions } from "./observe-server.ts";
+export { type Channel, openChannel } from "./open-channel.ts";
+export { type Peer, peer, type PeerIdentity } from "./peer.ts";
+export { serve, type ServeOptions, type Server } from "./serve.ts";

@@ -1,49 +1,80 @@
-import { Code, ConnectError, type ConnectRouter, type ContextValues } from "@connectrpc/connect";
+import { Code, ConnectError, type ConnectRouter } from "@connectrpc/connect";
 import {
+  type ConnectNodeAdapterOptions,
   universalRequestFromNodeRequest,
   universalResponseToNodeResponse,
 } from "@connectrpc/connect-node";
-import type { UniversalHandler } from "@connectrpc/connect/protocol";
+import type { UniversalHandler, UniversalServerRequest } from "@connectrpc/connect/protocol";
+import { connectionKey } from "../observe/connection.ts";
+import { ValuesWith } from "../observe/values.ts";
 import type { Cors } from "../web/cors.ts";
-import { notFoundResponse } from "../web/error-response.ts";
+import { errorResponse, notFoundResponse } from "../web/error-response.ts";
 import { answerPreflight } from "./node-cors.ts";
 import type { NodeRequest, NodeResponse } from "./node-http.ts";
 import { headOf, writeRefusal } from "./node-refusal.ts";
+import { socketOf } from "./server-sockets.ts";
 
 export type RequestListener = (request: NodeRequest, response: NodeResponse) => void;
 
-export interface Routing {
+export interface Routing extends Pick<ConnectNodeAdapterOptions, "fallback" | "contextValues"> {
   prefix: string;
   cors: Cors | undefined;
-  fallback: RequestListener | undefined;
-  contextValues: ((request: NodeRequest) => ContextValues) | undefined;
 }
 
+/** What `connectNodeAdapter` does, with CORS, gRPC's status 12, and no way to crash the process. */
 export function requestHandler(router: ConnectRouter, routing: Routing): RequestListener {
   const { prefix, cors, fallback, contextValues } = routing;
   const handlers = new Map(router.handlers.map((each) => [prefix + each.requestPath, each]));
 
-  async function call(handler: UniversalHandler, request: NodeRequest, response: NodeResponse) {
-    const answer = await handler(
-      universalRequestFromNodeRequest(request, response, undefined, contextValues?.(request)),
-    );
-    if (!cors) return universalResponseToNodeResponse(answer, response);
-    const header = new Headers(answer.header);
-    const added = cors.responseHeaders(request.headers.origin, header.keys());
-    for (const [name, value] of Object.entries(added)) header.append(name, value);
-    return universalResponseToNodeResponse({ ...answer, header }, response);
-  }
-
-  return (request, response) => {
+  function route(request: NodeRequest, response: NodeResponse): void | Promise<void> {
     const path = request.url?.split("?", 1)[0] ?? "";
     const handler = handlers.get(path);
     if (handler === undefined && fallback) return fallback(request, response);
     if (cors && answerPreflight(cors, request, response)) return;
-    if (handler === undefined) {
-      return void writeRefusal(request, response, notFoundResponse(headOf(request), path), cors);
+    if (handler) return call(handler, request, response);
+    return writeRefusal(request, response, notFoundResponse(headOf(request), path), cors);
+  }
+
+  function call(handler: UniversalHandler, request: NodeRequest, response: NodeResponse) {
+    const values = new ValuesWith(connectionKey, socketOf(request), contextValues?.(request));
+    let universal: UniversalServerRequest;
+    try {
+      universal = universalRequestFromNodeRequest(request, response, undefined, values);
+    } catch {
+      const refusal = errorResponse(
+        headOf(request),
+        Code.InvalidArgument,
+        "the request names no valid host",
+      );
+      return writeRefusal(request, response, refusal, cors);
     }
-    call(handler, request, response).catch((reason) => {
-      if (ConnectError.from(reason).code !== Code.Aborted) console.error(reason);
+    return handler(universal).then((answer) => {
+      if (cors === undefined) return universalResponseToNodeResponse(answer, response);
+      const header = new Headers(answer.header);
+      const added = cors.responseHeaders(request.headers.origin, header.keys());
+      for (const [name, value] of Object.entries(added)) header.append(name, value);
+      return universalResponseToNodeResponse({ ...answer, header }, response);
     });
+  }
+
+  function failed(request: NodeRequest, response: NodeResponse, reason: unknown): void {
+    const isGone = "stream" in request ? request.stream.destroyed : request.socket.destroyed;
+    if (isGone || ConnectError.from(reason).code === Code.Aborted && response.headersSent) return;
+    console.error(`connect-admin: failed to serve ${JSON.stringify(request.url)}:`, reason);
+    if (response.headersSent) return void response.destroy(new Error("internal error"));
+    writeRefusal(
+      request,
+      response,
+      errorResponse(headOf(request), Code.Internal, "internal error"),
+      cors,
+    );
+  }
+
+  return (request, response) => {
+    try {
+      route(request, response)?.catch?.((reason) => failed(request, response, reason));
+    } catch (reason) {
+      failed(request, response, reason);
+    }
   };
 }

@@ -1,15 +1,9 @@
+import { createConnectRouter } from "@connectrpc/connect";
 import {
-  type ConnectRouter,
-  type ConnectRouterOptions,
-  type ContextValues,
-  createConnectRouter,
-} from "@connectrpc/connect";
-import { compressionBrotli, compressionGzip } from "@connectrpc/connect-node";
-import { once } from "node:events";
-import * as http from "node:http";
-import * as http2 from "node:http2";
-import * as net from "node:net";
-import * as tls from "node:tls";
+  compressionBrotli,
+  compressionGzip,
+  type ConnectNodeAdapterOptions,
+} from "@connectrpc/connect-node";
 import { hostOf } from "../admin/host.ts";
 import { setLayer } from "../observe/layers.ts";
 import { observe } from "../observe/router.ts";
@@ -17,86 +11,132 @@ import { holdOwnServer } from "../registry/servers.ts";
 import { type CorsOptions, createCors } from "../web/cors.ts";
 import { pathPrefix } from "../web/path-prefix.ts";
 import { textModeLayer } from "../web/text-mode.ts";
-import { onFirstBytes } from "./first-bytes.ts";
-import type { NodeRequest, NodeResponse } from "./node-http.ts";
+import { formatListenAddress } from "./bind.ts";
+import { callLimitLayer } from "./call-limit.ts";
+import { describeError } from "./causes.ts";
+import { createKeepAlive } from "./keepalive.ts";
+import { checkedListeners, type ListenAddress, type ListenOptions } from "./listen-options.ts";
+import { Listener } from "./listener.ts";
 import { requestHandler } from "./request-handler.ts";
+import { createShutdown } from "./shutdown.ts";
 
-/** Where to listen. */
-export type ListenOptions = { host?: string; port: number; tls?: tls.TlsOptions } | {
-  path: string;
-};
-/** Where a server listens. */
-export type ListenAddress = { host: string; port: number } | { path: string };
-
-/** Options for {@linkcode serve}. */
-export interface ServeOptions extends ConnectRouterOptions {
-  routes: (router: ConnectRouter) => void;
+/** Options for {@linkcode serve}, beside those of `connectNodeAdapter`. */
+export interface ServeOptions extends ConnectNodeAdapterOptions {
+  /** Where to listen: one place or several. */
   listen: ListenOptions | readonly ListenOptions[];
+  /**
+   * The channelz server. Routers and servers of one name share it. The default is a server of its
+   * own, named after its first address.
+   */
   name?: string;
+  /** Lets pages on other origins call. It does not apply to `fallback`. The default is none. */
   cors?: CorsOptions;
+  /**
+   * Refuses further calls with `resource_exhausted` while this many run. Health and admin calls are
+   * exempt. The default is no limit.
+   */
   maxConcurrentCalls?: number;
-  requestPathPrefix?: string;
-  fallback?: (request: NodeRequest, response: NodeResponse) => void;
-  contextValues?: (request: NodeRequest) => ContextValues;
+  /** Pings each HTTP/2 connection this often, to find peers that have gone. The default is never. */
+  pingIntervalMs?: number;
+  /** Closes a connection that leaves a ping unanswered for this long. The default is 15000. */
+  pingTimeoutMs?: number;
 }
 
-/** A running server. */
+/** A running server. `await using` closes it. */
 export interface Server extends AsyncDisposable {
+  /** Where it listens, with the real ports, in the order of `listen`. */
   readonly addresses: readonly ListenAddress[];
+  /** Resolves when the server has closed. */
   readonly closed: Promise<void>;
+  /**
+   * Turns health to NOT_SERVING, stops listening and sends GOAWAY. Calls in flight may finish within
+   * `graceMs`, 10000 by default, and are then cancelled. Resolves when no connection is left.
+   */
   close(options?: { graceMs?: number }): Promise<void>;
 }
 
-/** Serves gRPC, gRPC-Web and Connect on each listener. */
+/**
+ * Serves gRPC, gRPC-Web (binary and text) and Connect, over HTTP/1.1 and HTTP/2 on each listener, and
+ * shows every connection in channelz. Resolves once all listeners are open. If one fails, none stays.
+ *
+ * @example
+ * ```ts
+ * import { adminRoutes } from "connect-admin";
+ * import { serve } from "connect-admin/node";
+ *
+ * await using server = await serve({
+ *   listen: { port: 0 },
+ *   routes(router) {
+ *     adminRoutes(router);
+ *   },
+ * });
+ * console.log(server.addresses);
+ * ```
+ */
 export async function serve(options: ServeOptions): Promise<Server> {
+  if (typeof options?.routes !== "function") {
+    throw new TypeError("routes must be a function that adds services to a router");
+  }
+  const { fallback, contextValues, maxConcurrentCalls, pingIntervalMs } = options;
+  const places = checkedListeners(options.listen);
   const cors = options.cors && createCors(options.cors);
   const prefix = pathPrefix(options.requestPathPrefix);
-  const router = createConnectRouter({
-    acceptCompression: [compressionGzip, compressionBrotli],
-    ...options,
-  });
-  const observation = observe(router, options.name, holdOwnServer);
+  const keepAlive = pingIntervalMs === undefined
+    ? undefined
+    : createKeepAlive(pingIntervalMs, options.pingTimeoutMs);
+  const acceptCompression = options.acceptCompression ?? [compressionGzip, compressionBrotli];
+  const router = createConnectRouter({ ...options, acceptCompression });
   setLayer(router, "textMode", textModeLayer);
-  const host = hostOf(router);
-  host.onListening = [];
-  options.routes(router);
-  const { fallback, contextValues } = options;
-  const handler = requestHandler(router, { prefix, cors, fallback, contextValues });
-  const h1 = http.createServer(handler);
-  const h2 = http2.createServer(handler);
-  const sockets = new Set<net.Socket>();
-  const accept = (socket: net.Socket): void => {
-    sockets.add(socket);
-    socket.on("error", () => {}).on("close", () => sockets.delete(socket));
-    onFirstBytes(socket, (isHttp2) => (isHttp2 ? h2 : h1).emit("connection", socket));
-  };
-  const listeners: net.Server[] = [];
-  const addresses: ListenAddress[] = [];
-  let baseUrl: string | undefined;
-  for (const listen of [options.listen].flat()) {
-    const secure = "path" in listen ? undefined : listen.tls;
-    const listener = secure
-      ? tls.createServer({ ALPNProtocols: ["h2", "http/1.1"], ...secure }, accept)
-      : net.createServer({ noDelay: true }, accept);
-    listener.listen(
-      "path" in listen ? listen : { host: listen.host ?? "127.0.0.1", port: listen.port },
-    );
-    await once(listener, "listening");
-    listeners.push(listener);
-    const { address, port } = listener.address() as net.AddressInfo;
-    addresses.push("path" in listen ? listen : { host: address, port });
-    if (port) baseUrl ??= `${secure ? "https" : "http"}://${address}:${port}${prefix}`;
+  if (maxConcurrentCalls !== undefined) {
+    setLayer(router, "limit", callLimitLayer(maxConcurrentCalls));
   }
-  for (const announce of host.onListening) announce(baseUrl);
-  const closed = Promise.all(listeners.map((each) => once(each, "close"))).then(() => {
+
+  const observation = observe(router, options.name, holdOwnServer);
+  const host = hostOf(router);
+  const release = (): void => {
     host.close?.();
     observation.close();
-  });
-  const close = (): Promise<void> => {
-    host.shutDown?.();
-    for (const listener of listeners) listener.close();
-    for (const socket of sockets) socket.destroy();
-    return closed;
   };
-  return { addresses, closed, close, [Symbol.asyncDispose]: close };
+  const listeners: Listener[] = [];
+  const addresses: ListenAddress[] = [];
+  host.onListening = [];
+  try {
+    await options.routes(router);
+    const handler = requestHandler(router, { prefix, cors, fallback, contextValues });
+    for (const { address, tls } of places) {
+      try {
+        const listener = new Listener(observation.server, tls, handler, keepAlive);
+        listeners.push(listener);
+        addresses.push(await listener.listen(address));
+      } catch (cause) {
+        const message = `cannot listen on ${formatListenAddress(address)}: ${describeError(cause)}`;
+        throw Object.assign(new Error(message, { cause }), {
+          code: (cause as { code?: string }).code,
+        });
+      }
+    }
+  } catch (error) {
+    await Promise.all(listeners.map((listener) => (listener.destroy(), listener.drain())));
+    // A `Health` of the app's stays as it is, for another try.
+    host.unmount?.();
+    observation.close();
+    throw error;
+  }
+
+  const { server } = observation;
+  server.name ||= formatListenAddress(addresses[0]);
+  const at = addresses.findIndex((address) => "port" in address);
+  const url = at < 0 ? undefined : urlOf(addresses[at], places[at].tls !== undefined) + prefix;
+  for (const announce of host.onListening.splice(0)) announce(url);
+  const shutdown = createShutdown(server, listeners, {
+    first: () => host.shutDown?.(),
+    last: release,
+  });
+  return { addresses, ...shutdown, [Symbol.asyncDispose]: () => shutdown.close() };
+}
+
+/** A URL that a browser on this machine can open. */
+function urlOf(address: ListenAddress, isSecure: boolean): string {
+  const authority = formatListenAddress(address).replace(/^(0\.0\.0\.0|\[::\]):/, "localhost:");
+  return `${isSecure ? "https" : "http"}://${authority}`;
 }

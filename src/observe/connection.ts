@@ -1,6 +1,8 @@
 import type { ContextKey } from "@connectrpc/connect";
 import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
 import type { Address, Socket } from "../registry/entities.ts";
+import { processState } from "../registry/process-state.ts";
+import { ValuesWith } from "./values.ts";
 
 /** What an adapter knows of the connection that a request came on. */
 export interface Connection {
@@ -14,6 +16,19 @@ export const connectionKey: ContextKey<Connection | undefined> = {
   defaultValue: undefined,
 };
 
+/** How `observeServer` passes a connection around an adapter that is not ours. */
+export interface Handover {
+  /** Set only while that adapter is about to call a handler with a request for `url`. */
+  next: { url: string; connection: Connection } | undefined;
+}
+
+export const handover: () => Handover = processState("handover", () => ({ next: undefined }));
+
+/** Call it before the first `await`. A connection that was handed over joins the request's values. */
 export function connectionOf(request: UniversalServerRequest): Connection | undefined {
-  return request.contextValues?.get(connectionKey);
+  const { next } = handover();
+  if (next?.url !== request.url) return request.contextValues?.get(connectionKey);
+  handover().next = undefined;
+  request.contextValues = new ValuesWith(connectionKey, next.connection, request.contextValues);
+  return next.connection;
 }

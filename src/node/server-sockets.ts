@@ -1,0 +1,137 @@
+import type { ServerResponse } from "node:http";
+import type { Http2Session, ServerHttp2Stream } from "node:http2";
+import type { AddressInfo, Socket } from "node:net";
+import type { Buffer } from "node:buffer";
+import type { Connection } from "../observe/connection.ts";
+import { formatAddress } from "../registry/address.ts";
+import type { Address, Server, SocketDetails } from "../registry/entities.ts";
+import { registry } from "../registry/registry.ts";
+import { CountedSocket } from "../registry/sockets.ts";
+import { logEvent, type Severity } from "../registry/trace.ts";
+import { describeGoaway } from "./causes.ts";
+import type { NodeRequest } from "./node-http.ts";
+import { NodeSocket, nodeSockets } from "./node-socket.ts";
+
+class ListenSocket extends CountedSocket {
+  readonly name: string;
+
+  constructor(readonly local: Address) {
+    super();
+    this.name = formatAddress(local);
+  }
+
+  details(): SocketDetails {
+    return { local: this.local };
+  }
+}
+
+/** A connection that a server accepted. */
+export class ServerSocket extends NodeSocket implements Connection {
+  constructor(raw: Socket, readonly listener: ServerSockets) {
+    super(raw, listener.unix);
+  }
+
+  get socket(): this {
+    return this;
+  }
+
+  streamStarted(): void {
+    this.streamsStarted++;
+    this.lastRemoteStreamAt = Date.now();
+  }
+
+  /** On HTTP/1.1, a stream is a request. */
+  followResponse(response: ServerResponse): void {
+    this.streamStarted();
+    response.on("close", () => {
+      this.streamEnded(response.writableFinished);
+      this.listener.onResponseEnd?.(this);
+    });
+  }
+
+  /** A14: a server's stream has succeeded once the server has ended it, whatever the status. */
+  followStream(stream: ServerHttp2Stream): void {
+    this.streamStarted();
+    stream.on("close", () => {
+      const { sentTrailers, headersSent, aborted, rstCode } = stream;
+      this.streamEnded(sentTrailers !== undefined || headersSent && !aborted && rstCode === 0);
+    });
+  }
+}
+
+/** The connection of a request, if its server is observed. */
+export function socketOf(request: NodeRequest): ServerSocket | undefined {
+  const key = "stream" in request ? request.stream.session : request.socket;
+  return key && nodeSockets().get(key) as ServerSocket | undefined;
+}
+
+/** The sockets of one listener, kept in step with a channelz server. */
+export class ServerSockets {
+  readonly open: Set<ServerSocket> = new Set();
+  unix: { local: Address; remote: Address } | undefined;
+  onResponseEnd: ((socket: ServerSocket) => void) | undefined;
+  private listenSocket: ListenSocket | undefined;
+
+  constructor(private readonly server: Server) {}
+
+  log(severity: Severity, description: string): void {
+    logEvent(this.server.trace, severity, description);
+  }
+
+  listening(address: AddressInfo | string): void {
+    if (this.listenSocket) return;
+    const isUnix = typeof address === "string";
+    const local = isUnix ? { path: address } : { ip: address.address, port: address.port };
+    this.unix = isUnix ? { local, remote: { path: "" } } : undefined;
+    this.server.listenSockets.push(this.listenSocket = new ListenSocket(local));
+    this.log("info", `Listening on ${this.listenSocket.name}`);
+  }
+
+  /** Returns the address that it listened on, if it did. */
+  stopListening(): string | undefined {
+    const { server, listenSocket } = this;
+    if (listenSocket === undefined) return undefined;
+    this.listenSocket = undefined;
+    server.listenSockets = server.listenSockets.filter((each) => each !== listenSocket);
+    registry().sockets.delete(listenSocket.id);
+    return listenSocket.name;
+  }
+
+  /** The entity of a connection, which is made if it is new and still open. */
+  accept(raw: Socket): ServerSocket | undefined {
+    const known = nodeSockets().get(raw);
+    if (known || raw.destroyed) return known as ServerSocket | undefined;
+    const socket = new ServerSocket(raw, this);
+    nodeSockets().set(raw, socket);
+    this.open.add(socket);
+    this.server.sockets.add(socket);
+    raw.on("close", onClose);
+    return socket;
+  }
+
+  acceptSession(session: Http2Session, raw: Socket): ServerSocket | undefined {
+    const socket = this.accept(raw);
+    if (socket === undefined) return undefined;
+    socket.carry(session);
+    session.on("goaway", onGoaway);
+    return socket;
+  }
+
+  remove(socket: ServerSocket): void {
+    this.open.delete(socket);
+    this.server.sockets.delete(socket.id);
+    registry().sockets.delete(socket.id);
+  }
+}
+
+function onClose(this: Socket): void {
+  const socket = nodeSockets().get(this) as ServerSocket | undefined;
+  socket?.listener.remove(socket);
+}
+
+/** Every polite client leaves with NO_ERROR, which would push all else out of the trace. */
+function onGoaway(this: Http2Session, code: number, _lastStreamId: number, data?: Buffer): void {
+  const socket = nodeSockets().get(this) as ServerSocket | undefined;
+  if (code === 0 || socket === undefined) return;
+  socket.listener.log("warning", `${socket.peerName} sent ${describeGoaway(code, data)}`);
+}

@@ -1,0 +1,114 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { type Call, finishCall, startCall } from "../registry/calls.ts";
+import type { Channel } from "../registry/entities.ts";
+import { methodStats, type Protocol } from "../registry/methods.ts";
+import { processState } from "../registry/process-state.ts";
+import { methodKey } from "./traffic.ts";
+
+/** The longest delay that `setTimeout` takes. */
+const maxTimerMs = 2 ** 31 - 1;
+
+/** Ends the calls whose streams the app dropped half read. */
+const droppedStreams = processState(
+  "droppedStreams",
+  // Where nothing tells of garbage collection, as in older Workers, there is none.
+  () => globalThis.FinalizationRegistry && new FinalizationRegistry(abandon),
+);
+
+function abandon(call: ClientCall): void {
+  call.end(Code.Canceled, "the caller stopped reading the stream");
+}
+
+/** Follows one call on a channel to its end. It changes nothing that the caller sees. */
+export class ClientCall {
+  readonly call: Call;
+  private timer: ReturnType<typeof setTimeout> | undefined;
+  private onAbort: (() => void) | undefined;
+
+  constructor(
+    channel: Channel,
+    method: DescMethod,
+    protocol: Protocol,
+    private readonly signal: AbortSignal | undefined,
+    timeoutMs: number | undefined,
+    private readonly onEnd?: (call: Call) => void,
+  ) {
+    const key = methodKey("client", method, channel.target);
+    // To Connect, a timeout of 0 or less is none.
+    const timeout = timeoutMs !== undefined && timeoutMs > 0 ? timeoutMs : undefined;
+    this.call = startCall(channel, key, methodStats(key), protocol, timeout);
+  }
+
+  unary<Response>(send: () => Promise<Response>): Promise<Response> {
+    return this.follow(send, (response) => (this.end(0), response));
+  }
+
+  /** A stream also ends while nobody reads it: by its signal, or by `timeoutMs` if that is given. */
+  stream<Response extends { message: AsyncIterable<unknown> }>(
+    send: () => Promise<Response>,
+    timeoutMs: number = 0,
+  ): Promise<Response> {
+    this.signal?.addEventListener("abort", this.onAbort = () => this.endWith(undefined));
+    if (timeoutMs > 0 && timeoutMs <= maxTimerMs) this.timer = expireAfter(this, timeoutMs);
+    return this.follow(send, (response) => {
+      const message = new FollowedMessages(response.message, this);
+      droppedStreams()?.register(message, this, this);
+      return { ...response, message };
+    });
+  }
+
+  /** The first outcome wins. */
+  end(code: number, message: string = ""): void {
+    if (this.call.code !== undefined) return;
+    clearTimeout(this.timer);
+    if (this.onAbort) this.signal!.removeEventListener("abort", this.onAbort);
+    if (this.call.method.kind !== "unary") droppedStreams()?.unregister(this);
+    // `fetch` quotes a URL that it refuses, password and all.
+    finishCall(this.call, code, message && message.replace(/:\/\/\S*@/g, "://"));
+    this.onEnd?.(this.call);
+  }
+
+  readonly fail = (reason: unknown): never => {
+    this.endWith(reason);
+    throw reason;
+  };
+
+  /** As in Connect, the reason of an aborted signal comes before any other. */
+  private endWith(reason: unknown): void {
+    const error = this.signal?.aborted
+      ? ConnectError.from(this.signal.reason, Code.Canceled)
+      : ConnectError.from(reason);
+    this.end(error.code, error.rawMessage);
+  }
+
+  private follow<T>(send: () => Promise<T>, see: (response: T) => T): Promise<T> {
+    try {
+      return send().then(see, this.fail);
+    } catch (reason) {
+      return this.fail(reason);
+    }
+  }
+}
+
+function expireAfter(call: ClientCall, ms: number): ReturnType<typeof setTimeout> {
+  return setTimeout(() => call.end(Code.DeadlineExceeded, "the operation timed out"), ms);
+}
+
+/** Its iterators refer to it, so it is collected only once nobody can read on. */
+class FollowedMessages<T> implements AsyncIterable<T> {
+  constructor(private readonly source: AsyncIterable<T>, private readonly call: ClientCall) {}
+
+  [Symbol.asyncIterator](): AsyncIterator<T> {
+    const source = this.source[Symbol.asyncIterator]();
+    const see = (result: IteratorResult<T>): IteratorResult<T> => {
+      if (result.done) this.call.end(0);
+      return result;
+    };
+    return {
+      next: () => source.next().then(see, this.call.fail),
+      throw: source.throw && ((reason) => (abandon(this.call), source.throw!(reason))),
+      return: source.return && ((value) => (abandon(this.call), source.return!(value))),
+    };
+  }
+}

@@ -1,0 +1,72 @@
+import type {
+  DescMessage,
+  DescMethod,
+  DescMethodStreaming,
+  DescMethodUnary,
+  MessageInitShape,
+} from "@bufbuild/protobuf";
+import type { ContextValues, StreamResponse, Transport, UnaryResponse } from "@connectrpc/connect";
+import type { Call } from "../registry/calls.ts";
+import type { Channel } from "../registry/entities.ts";
+import type { Protocol } from "../registry/methods.ts";
+import { ClientCall } from "./client-call.ts";
+
+/**
+ * Counts a transport's calls for a channel: in channelz, Insight and metrics. It is a class so that
+ * an idle channel costs no closures.
+ */
+export abstract class CountingTransport implements Transport {
+  /** Calls pass through uncounted while `channel` is unset. */
+  constructor(
+    private readonly inner: Transport,
+    protected channel: Channel | undefined,
+    private readonly protocol: Protocol,
+    private readonly defaultTimeoutMs?: number,
+  ) {}
+
+  unary<I extends DescMessage, O extends DescMessage>(
+    method: DescMethodUnary<I, O>,
+    signal: AbortSignal | undefined,
+    timeoutMs: number | undefined,
+    header: HeadersInit | undefined,
+    input: MessageInitShape<I>,
+    values?: ContextValues,
+  ): Promise<UnaryResponse<I, O>> {
+    const counted = this.start(method, signal, timeoutMs);
+    if (counted) values = this.valuesFor(counted.call, values);
+    const send = () => this.inner.unary(method, signal, timeoutMs, header, input, values);
+    return counted ? counted.unary(send) : send();
+  }
+
+  stream<I extends DescMessage, O extends DescMessage>(
+    method: DescMethodStreaming<I, O>,
+    signal: AbortSignal | undefined,
+    timeoutMs: number | undefined,
+    header: HeadersInit | undefined,
+    input: AsyncIterable<MessageInitShape<I>>,
+    values?: ContextValues,
+  ): Promise<StreamResponse<I, O>> {
+    const counted = this.start(method, signal, timeoutMs);
+    if (counted) values = this.valuesFor(counted.call, values);
+    const send = () => this.inner.stream(method, signal, timeoutMs, header, input, values);
+    return counted ? counted.stream(send, counted.call.timeoutMs) : send();
+  }
+
+  protected abstract ended(call: Call): void;
+
+  /** The values that `inner` gets for a call. */
+  protected valuesFor(_call: Call, values: ContextValues | undefined): ContextValues | undefined {
+    return values;
+  }
+
+  private start(
+    method: DescMethod,
+    signal: AbortSignal | undefined,
+    timeoutMs: number | undefined = this.defaultTimeoutMs,
+  ): ClientCall | undefined {
+    // Through this closure a call in flight keeps its transport from being collected.
+    const onEnd = (call: Call): void => this.ended(call);
+    const { channel, protocol } = this;
+    return channel && new ClientCall(channel, method, protocol, signal, timeoutMs, onEnd);
+  }
+}
