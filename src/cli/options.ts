@@ -34,7 +34,7 @@ export function addGlobalOptions(program: Command): void {
     .optionsGroup("TLS:")
     .addOption(new Option("--security <mode>", "TLS or cleartext").choices(["tls", "insecure"]))
     .option("--ca, --credential_file <file>", "trust the authorities in this PEM file")
-    .option("--server_name_override <name>", "the name to expect in the certificate")
+    .option("--server_name_override <name>", "the name to expect in the certificate", parseName)
     .option("--cert <file>", "a client certificate in PEM, for mTLS")
     .option("--key <file>", "its private key")
     .option("--skip-verify", "accept any server certificate")
@@ -54,6 +54,11 @@ export function parseDuration(text: string): number {
   const ms = Math.ceil(Number(count) * { ms: 1, s: 1000, m: 60_000, h: 3_600_000 }[unit]!);
   if (ms >= 1 && ms <= 86_400_000) return ms;
   throw new InvalidArgumentError("Write a time of up to 24h, such as 500ms, 10s or 2m.");
+}
+
+function parseName(text: string): string {
+  if (/^[\w.-]+$/.test(text)) return text;
+  throw new InvalidArgumentError("Write a host name, with no port.");
 }
 
 export function parseId(text: string): bigint {

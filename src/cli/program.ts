@@ -1,4 +1,4 @@
-import { Command } from "commander";
+import { Command, Help } from "commander";
 import config from "../../deno.json" with { type: "json" };
 import { addChannelz } from "./commands/channelz.ts";
 import { addDoctor } from "./commands/doctor.ts";
@@ -54,7 +54,7 @@ function createProgram(terminal: Terminal): Command {
         terminal.error(/[.)]$/.test(cause) ? cause : `${cause}: see connect-admin --help`);
       },
     })
-    .configureHelp({ commandUsage: usageOf })
+    .configureHelp({ commandUsage: usageOf, formatHelp })
     .addHelpText(
       "after",
       examples(
@@ -67,12 +67,22 @@ function createProgram(terminal: Terminal): Command {
       ),
     )
     .addHelpText("after", exitCodes);
+  program.version(config.version, "-V, --version", "show the version")
+    .helpOption("-h, --help", "show help")
+    .helpCommand("help [command]", "show a command's own options");
   addGlobalOptions(program);
-  return program.version(config.version, "-V, --version", "show the version")
-    .helpOption("-h, --help", "show help, for a command too").helpCommand(
-      "help [command]",
-      "show help for a command",
-    );
+  return program;
+}
+
+/** The commands come before the options, and a command's help tells where the other options are. */
+function formatHelp(command: Command, helper: Help): string {
+  const blocks = Help.prototype.formatHelp.call(helper, command, helper).trimEnd().split("\n\n");
+  const isOptions = (block: string): boolean => /^.+:\n {2}-/.test(block);
+  const hint = command.parent
+    ? ["See connect-admin --help for --token, --json, TLS and more."]
+    : [];
+  const ordered = [...blocks.filter((block) => !isOptions(block)), ...blocks.filter(isOptions)];
+  return `${[...ordered, ...hint].join("\n\n")}\n`;
 }
 
 function usageOf(command: Command): string {

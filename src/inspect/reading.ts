@@ -9,13 +9,13 @@ export type Reading<T> =
   | { state: Problem; value?: undefined; error: ConnectError };
 
 export function problemOf(reason: unknown): Problem {
-  const { code, cause } = ConnectError.from(reason);
+  const { code, cause, rawMessage } = ConnectError.from(reason);
   if (code === Code.Unimplemented) return "absent";
   if (code === Code.Unauthenticated || code === Code.PermissionDenied) return "refused";
   if (code === Code.Unavailable || code === Code.DeadlineExceeded) return "unreachable";
-  // Node reports a dropped connection as `aborted`, and `fetch` every network fault as a TypeError.
-  if (code === Code.Aborted || cause instanceof TypeError) return "unreachable";
-  return "failed";
+  // Node reports a dropped connection as `aborted` or a reset stream, and `fetch` as a TypeError.
+  const dropped = code === Code.Aborted || rawMessage.startsWith("http/2 stream closed");
+  return dropped || cause instanceof TypeError ? "unreachable" : "failed";
 }
 
 /** Never rejects. */

@@ -31,7 +31,7 @@ export interface XdsResource {
 }
 
 /** By number, for the two that gRFC A88 added after our schema. */
-const laterStatuses: Record<string, string> = { 5: "RECEIVED_ERROR", 6: "TIMEOUT" };
+const laterStatuses = new Map<JsonValue, string>([[5, "RECEIVED_ERROR"], [6, "TIMEOUT"]]);
 
 /** The per-type form from before gRFC A40: each dump's type, and the field that holds a resource. */
 const legacyDumps = {
@@ -87,12 +87,12 @@ function fromLegacy(perType: JsonObject): XdsResource[] {
 function toResource(typeUrl: string, entry: JsonObject, config?: JsonObject): XdsResource {
   const typeName = (typeUrl || text(config?.["@type"])).replace(/.*\//, "");
   const error = object(entry.errorState);
-  const status = String(entry.clientStatus ?? entry.configStatus ?? "UNKNOWN");
+  const given = entry.clientStatus ?? entry.configStatus;
   return {
     typeUrl: `type.googleapis.com/${typeName}`,
     type: typeName.replace(/.*\./, ""),
     name: text(entry.name) || text(config?.name) || text(config?.clusterName),
-    status: laterStatuses[status] ?? status,
+    status: laterStatuses.get(given) ?? (text(given) || "UNKNOWN"),
     version: text(entry.versionInfo),
     updatedAt: time(entry.lastUpdated),
     config,

@@ -22,6 +22,8 @@ function dump(session: Session, given: string | undefined): Promise<void> {
   return session.using("channelz", async (source) => {
     const { text, readings } = await takeDump(source, terminal.onProgress);
     const { channelz, health, insight, csds } = readings;
+    // Without credentials the dump would be all but empty, and might replace a good one.
+    if (channelz.state === "refused" && !source.isDump) throw channelz.error;
     reportGaps(session, source, { channelz, health, Insight: insight, CSDS: csds });
     if (text.length > maxDumpMiB * 2 ** 20) {
       terminal.note(`The dump is over ${maxDumpMiB} MiB, so it will not open as a TARGET.`);

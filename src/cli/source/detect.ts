@@ -1,4 +1,6 @@
 import { Code, type ConnectError, createClient, type Transport } from "@connectrpc/connect";
+import { InsightService } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { ClientStatusDiscoveryService } from "../../../gen/envoy/service/status/v3/csds_pb.ts";
 import { Channelz } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { Health } from "../../../gen/grpc/health/v1/health_pb.ts";
 import { attempt } from "../../inspect/reading.ts";
@@ -34,7 +36,7 @@ export async function detect(
     }
     errors.push(error);
   }
-  // A server with neither service may still have CSDS or reflection.
+  // A gRPC server with no admin service: each command then says which one it lacks.
   if (spoken) return spoken;
   const telling = errors.find(({ rawMessage }) => /^HTTP (40[137]|50[234])/.test(rawMessage));
   if (telling) throw explain(telling, target, "health");
@@ -48,15 +50,27 @@ export async function detect(
   );
 }
 
-/** Undefined if health or channelz is there. */
+const probes: ((transport: Transport) => Promise<unknown>)[] = [
+  (transport) => createClient(Health, transport).check({}),
+  (transport) => createClient(Channelz, transport).getServers({ maxResults: 1n }),
+  (transport) => createClient(InsightService, transport).getInsight({ maxInFlight: 1 }),
+  (transport) =>
+    createClient(ClientStatusDiscoveryService, transport).fetchClientStatus({
+      excludeResourceContents: true,
+    }),
+];
+
+/** Undefined if any admin service is there. */
 async function probe(transport: Transport): Promise<ConnectError | undefined> {
-  let reading = await attempt<unknown>(createClient(Health, transport).check({}));
-  if (reading.state === "absent") {
-    reading = await attempt(createClient(Channelz, transport).getServers({ maxResults: 1n }));
+  let absent: ConnectError | undefined;
+  for (const call of probes) {
+    const reading = await attempt(call(transport));
+    if (reading.state === "ok") return undefined;
+    const { error } = reading;
+    // A status from a server comes with the response's headers, and a local fault with none.
+    const answered = error.metadata.has("content-type") && !foreignAnswer.test(error.rawMessage);
+    if (reading.state !== "absent") return answered ? undefined : error;
+    absent = error;
   }
-  if (reading.state === "ok") return undefined;
-  const { error, state } = reading;
-  // A status from a server comes with the response's headers, and a local fault with none.
-  const answered = error.metadata.has("content-type") && !foreignAnswer.test(error.rawMessage);
-  return answered && state !== "absent" ? undefined : error;
+  return absent;
 }

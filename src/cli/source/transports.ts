@@ -3,13 +3,13 @@ import {
   createConnectTransport,
   createGrpcTransport,
   createGrpcWebTransport,
-  Http2SessionManager,
 } from "@connectrpc/connect-node";
 import * as http from "node:http";
 import * as https from "node:https";
 import * as net from "node:net";
 import type { GlobalOptions, Protocol } from "../options.ts";
 import type { Route } from "./dial.ts";
+import { Sessions } from "./sessions.ts";
 import type { ServerTarget } from "./target.ts";
 
 /** CSDS of a large mesh is the largest answer. */
@@ -35,9 +35,13 @@ export function createTransports(
     sockets.add(socket);
     return socket.on("close", () => sockets.delete(socket));
   }
-  const sessionManager = new Http2SessionManager(origin, {}, { createConnection });
+  const sessionManager = new Sessions(origin, {}, { createConnection });
   const agent = Object.assign(new (route.secure ? https : http).Agent({ keepAlive: true }), {
-    createConnection,
+    // On Deno a request fails if it is written during the TLS handshake.
+    createConnection(_: unknown, done: (error: Error | null, socket?: net.Socket) => void) {
+      const socket = createConnection().once("error", done);
+      socket.once(route.secure ? "secureConnect" : "connect", () => done(null, socket));
+    },
   });
   return {
     create(protocol, prefix, headers) {
@@ -58,7 +62,7 @@ export function createTransports(
         : create({ ...common, httpVersion: "1.1", nodeOptions: { agent } });
     },
     close() {
-      sessionManager.abort();
+      sessionManager.close();
       for (const socket of sockets) socket.destroy();
     },
   };

@@ -67,7 +67,7 @@ export function insightView(
     ),
   ];
   const lines = table(
-    ["RATE/S", "ERRORS", "P50", "P99", "ACTIVE", "CALLS", "METHOD", "TOP ERROR"],
+    ["RATE/S", "ERRORS", "P50", "P99", "ACTIVE", "CALLS", "TOP ERROR", "METHOD"],
     methods.map((method) => methodRow(method, windowMs)),
   );
   const room = Math.max(rows - calls.length, Math.ceil(rows / 2));
@@ -88,8 +88,8 @@ function methodRow(method: pb.Method, windowMs: number): Span[] {
     figure(latency("p99")),
     figure(stats?.inFlight),
     figure(stats?.started),
-    methodLabel(method),
     failuresOf(stats?.recentByCode)[0]?.[0] ?? "",
+    methodLabel(method),
   ];
 }
 

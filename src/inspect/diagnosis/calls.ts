@@ -103,6 +103,7 @@ export function stuckCalls({ methods, inFlight }: pb.Insight, now: number): Find
     if (stuck.length === 0) return [];
     const [oldest] = stuck;
     const deadline = timeOf(oldest.deadline);
+    const due = deadline ? `its deadline ${formatRelative(deadline, now)}` : "no deadline";
     const finding: Finding = {
       rule: "call-stuck",
       severity: "warning",
@@ -114,9 +115,8 @@ export function stuckCalls({ methods, inFlight }: pb.Insight, now: number): Find
         p99
           ? `99% of its recent calls ended within ${formatDuration(millis(p99))}.`
           : "Too few of its calls have ended lately to tell what is usual.",
-        `The ${stuck.length > 1 ? "oldest " : ""}call${
-          oldest.peer && `, with ${oldest.peer},`
-        } has ${deadline ? `its deadline ${formatRelative(deadline, now)}` : "no deadline"}.`,
+        `${stuck.length > 1 ? "The oldest" : "It"} has ${due}.` +
+        (oldest.peer && ` Its peer is ${oldest.peer}.`),
       ],
       link: { kind: "in-flight", side, name, target },
     };

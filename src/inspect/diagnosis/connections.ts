@@ -65,9 +65,9 @@ export function flappingConnections(graph: Graph, now: number): Finding[] {
 
 function recentDrops(connection: Connection, now: number): TraceEvent[] {
   const changes = eventsOf(connection).filter(({ state }) => state !== undefined);
-  return changes.filter(({ state, at = 0 }, index) =>
+  return changes.filter(({ state, routine, at = 0 }, index) =>
     changes[index - 1]?.state === "READY" && state !== "READY" && state !== "SHUTDOWN" &&
-    now - at <= flapWindowMs
+    !routine && now - at <= flapWindowMs
   );
 }
 

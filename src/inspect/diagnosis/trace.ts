@@ -8,10 +8,13 @@ export interface TraceEvent {
   state?: string;
   /** What went wrong, if the event says. */
   cause?: string;
+  /** A connection ended as it should: the client let it go, or HTTP/1.1 did not keep it alive. */
+  routine: boolean;
 }
 
 /**
  * gRFC A3 leaves the wording open:
+ * - ours: "State changed to TRANSIENT_FAILURE: ..."
  * - grpc-js: "Connectivity state change to READY"
  * - grpc-go: "Subchannel Connectivity change to TRANSIENT_FAILURE, last error: ..."
  * - C-core: "Channel state change to IDLE", "Subchannel connectivity state changed to IDLE: ..."
@@ -26,7 +29,8 @@ export function eventsOf({ data }: pb.Channel | pb.Subchannel): TraceEvent[] {
     const [, state, detail] = stateChange.exec(description) ?? [];
     const notable = severity >= pb.ChannelTraceEvent_Severity.CT_WARNING;
     const cause = state ? detail : notable ? description : undefined;
-    return { at: timeOf(timestamp), description, state, cause };
+    const routine = !notable && /HTTP\/1\.1 connection|closed by the client/.test(detail ?? "");
+    return { at: timeOf(timestamp), description, state, cause, routine };
   });
 }
 

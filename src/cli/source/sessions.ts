@@ -1,0 +1,27 @@
+import { Http2SessionManager } from "@connectrpc/connect-node";
+import type { ClientHttp2Stream, Http2Session } from "node:http2";
+import { PassThrough } from "node:stream";
+
+/** Connect's session manager, with a quiet way to close. */
+export class Sessions extends Http2SessionManager {
+  private session: Http2Session | undefined;
+
+  override async request(
+    ...[method, path, headers, options]: Parameters<Http2SessionManager["request"]>
+  ): Promise<ClientHttp2Stream> {
+    // Node's own default leaves the brackets off an IPv6 address.
+    const named = { ...headers, ":authority": new URL(this.authority).host };
+    const stream = await super.request(method, path, named, options);
+    this.session = stream.session;
+    // On Deno the stream's own iterator fails if the stream ends between two reads.
+    const body = stream.pipe(new PassThrough());
+    stream.on("close", () => body.end());
+    return Object.assign(stream, { [Symbol.asyncIterator]: () => body[Symbol.asyncIterator]() });
+  }
+
+  /** `abort` alone sends an error code, which would end up in the trace that is being inspected. */
+  close(): void {
+    this.session?.destroy();
+    this.abort();
+  }
+}
