@@ -2,6 +2,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { Buffer } from "node:buffer";
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type ClientHttp2Stream, constants } from "node:http2";
+import { addAbortSignal } from "node:stream";
 import type { Base64Decoder } from "../web/base64-stream.ts";
 import { parseGrpcTimeout } from "../web/protocol.ts";
 import type { Backend } from "./backend.ts";
@@ -26,8 +27,6 @@ export const maxTimerMs = 2 ** 31 - 1;
 export class ProxiedCall {
   private readonly requests: MessageCheck;
   private readonly responses: MessageCheck;
-  /** Closing a stream would first end it in order, and so pass a cut-off request as complete. */
-  private readonly abort = new AbortController();
   private over = false;
   /** The current attempt. Unset while the call waits for a connection, and once it is over. */
   private stream: ClientHttp2Stream | undefined;
@@ -74,7 +73,7 @@ export class ProxiedCall {
     try {
       const connection = this.backend.pick();
       if (connection.capacity === undefined) this.waitFor(connection);
-      else this.follow(connection.request(this.headers, this.abort.signal), connection);
+      else this.follow(connection.request(this.headers), connection);
     } catch (error) {
       this.fail(unavailable((error as Error).message));
     }
@@ -94,7 +93,7 @@ export class ProxiedCall {
     this.stream = stream;
     this.attempts++;
     const settle = () => this.stream === stream && this.settle(stream, connection);
-    stream.on("response", (headers) => this.stream && this.startResponse(headers));
+    stream.on("response", (headers, flags) => this.stream && this.startResponse(headers, flags));
     stream.on("trailers", (trailers) => {
       this.trailers = trailers;
       // The rest is in memory already, and Node would drop it if the connection closed now.
@@ -133,9 +132,12 @@ export class ProxiedCall {
     this.stream?.end();
   }
 
-  private startResponse(headers: IncomingHttpHeaders): void {
+  private startResponse(headers: IncomingHttpHeaders, flags: number): void {
     this.replay = undefined;
-    if ("grpc-status" in headers) return this.finish(headers);
+    if ("grpc-status" in headers) {
+      if (flags & constants.NGHTTP2_FLAG_END_STREAM) this.trailers = headers;
+      return this.finish(headers);
+    }
     const error = notGrpc(headers);
     if (error) return this.fail(error);
     this.reply.start(metadataOf(headers));
@@ -188,8 +190,9 @@ export class ProxiedCall {
     this.over = true;
     this.stream = this.replay = undefined;
     clearTimeout(this.deadline);
-    if (stream?.closed) stream.resume();
-    else if (stream) this.abort.abort();
+    if (stream?.closed || this.trailers && stream?.writableFinished) stream.resume();
+    // `close` would first end the stream in order, and so pass a cut-off request as complete.
+    else if (stream) addAbortSignal(AbortSignal.abort(), stream);
     this.reply.request.resume();
   }
 }

@@ -61,10 +61,10 @@ export class Connection {
     return this.capacity === undefined ? "it hung up before any HTTP/2" : "the connection was lost";
   }
 
-  request(headers: http2.OutgoingHttpHeaders, signal: AbortSignal): http2.ClientHttp2Stream {
+  request(headers: http2.OutgoingHttpHeaders): http2.ClientHttp2Stream {
     headers[":scheme"] = this.dialer.scheme;
     headers[":authority"] = this.dialer.authority;
-    const stream = this.session.request(headers, { signal });
+    const stream = this.session.request(headers);
     this.load++;
     if (++this.started === maxStreamsEver) setImmediate(() => this.session.close());
     return stream.on("close", this.release);

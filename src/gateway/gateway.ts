@@ -1,5 +1,6 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
 import { addCorsHeaders, answerPreflight } from "../node/node-cors.ts";
 import type { NodeRequest, NodeResponse } from "../node/node-http.ts";
 import { Base64Decoder } from "../web/base64-stream.ts";
@@ -31,8 +32,11 @@ export interface GatewayOptions {
 
 /** A request listener for `node:http`, `node:https`, `node:http2` and `serve`'s `fallback`. */
 export interface Gateway extends AsyncDisposable {
-  /** Carries one call. */
-  (request: NodeRequest, response: NodeResponse): void;
+  /** Carries one call. The type leaves out `write`, because Connect's adapter redeclares it. */
+  (
+    request: IncomingMessage | Http2ServerRequest,
+    response: Omit<ServerResponse, "write"> | Omit<Http2ServerResponse, "write">,
+  ): void;
   /** Closes the connections to the backends. Calls in flight, and later ones, get `unavailable`. */
   close(): Promise<void>;
 }
@@ -93,7 +97,10 @@ export function createGateway(options: GatewayOptions): Gateway {
     await Promise.all([...routes.values()].map((backend) => backend.close()));
   }
 
-  return Object.assign(gateway, { close, [Symbol.asyncDispose]: close });
+  return Object.assign(gateway as (...args: Parameters<Gateway>) => void, {
+    close,
+    [Symbol.asyncDispose]: close,
+  });
 }
 
 function noRoute(url: string): string {

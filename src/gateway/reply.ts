@@ -7,50 +7,50 @@ import type { Cors } from "../web/cors.ts";
 import { encodeFrame, grpcWebTrailerFlag } from "../web/frames.ts";
 import type { Wire } from "../web/protocol.ts";
 
+/** The start of a response, held for one turn of the event loop so that a short one is one write. */
+interface Opening {
+  metadata: OutgoingHttpHeaders;
+  frames: Uint8Array[];
+  timer: NodeJS.Immediate;
+}
+
 /**
  * Writes a call's response in its caller's protocol. Node throws for a header that it won't send, and
  * on a stream that has just been reset. That costs the call, and never the process.
  */
 export class Reply {
-  private readonly out: ServerResponse;
-  private flush: NodeJS.Immediate | undefined;
+  /** HTTP/2's response has the same methods, but TypeScript cannot call overloads on a union. */
+  readonly response: ServerResponse;
+  private opening: Opening | undefined;
 
   /** `codec` is empty or such as "+proto". */
   constructor(
     readonly request: NodeRequest,
-    readonly response: NodeResponse,
+    response: NodeResponse,
     private readonly wire: Wire,
     private readonly codec: string,
     private readonly cors: Cors | undefined,
   ) {
-    // HTTP/2's response has the same methods, but TypeScript cannot call overloads on a union.
-    this.out = response as ServerResponse;
+    this.response = response as ServerResponse;
   }
 
   start(metadata: OutgoingHttpHeaders): void {
-    try {
-      this.out.writeHead(200, this.completed(metadata));
-    } catch {
-      return void this.out.destroy();
-    }
-    // HTTP/1.1 holds the head for the first write, which saves a packet unless the stream is silent.
-    if (this.request.httpVersionMajor === 1) {
-      this.flush = setImmediate(() => this.out.flushHeaders());
-    }
+    this.opening = { metadata, frames: [], timer: setImmediate(() => this.flush()) };
   }
 
   /** Takes whole messages. False asks for a pause until the response's "drain". */
   write(frames: Buffer): boolean {
-    clearImmediate(this.flush);
-    return this.out.write(this.encoded(frames), "latin1");
+    if (this.opening === undefined) return this.response.write(this.encoded(frames));
+    this.opening.frames.push(frames);
+    return true;
   }
 
   end(trailers: OutgoingHttpHeaders): void {
-    clearImmediate(this.flush);
     try {
-      this.writeTrailers(trailers);
+      if (this.wire === "grpc") this.endNative(trailers);
+      else this.endWeb(trailers);
     } catch {
-      this.out.destroy();
+      this.response.destroy();
     }
   }
 
@@ -58,27 +58,55 @@ export class Reply {
     this.end({ "grpc-status": String(code), "grpc-message": encodeURIComponent(rawMessage) });
   }
 
-  private writeTrailers(trailers: OutgoingHttpHeaders): void {
-    const { out } = this;
-    if (this.wire === "grpc") {
-      if (out.headersSent) out.addTrailers(trailers);
-      else this.setHeaders(trailers);
-      out.end();
-      return;
+  private flush(): void {
+    const opening = this.takeOpening();
+    if (opening === undefined) return;
+    try {
+      this.response.writeHead(200, this.completed(opening.metadata));
+      if (opening.frames.length === 0) this.response.flushHeaders();
+      else this.write(Buffer.concat(opening.frames));
+    } catch {
+      this.response.destroy();
     }
-    // A status goes in the body alone, where a page reads it whatever CORS exposes. Google's client
-    // would report one that is in the headers too twice. A cookie is for the browser, not the page.
-    const { "set-cookie": cookies, ...visible } = trailers;
-    if (!out.headersSent) this.setHeaders(cookies ? { "set-cookie": cookies } : {});
-    let lines = "";
-    for (const name in visible) lines += `${name}:${visible[name]}\r\n`;
-    const frame = encodeFrame(grpcWebTrailerFlag, Buffer.from(lines, "latin1"));
-    out.end(this.encoded(frame), "latin1");
   }
 
-  /** Unlike `writeHead`, this lets HTTP/2 end the stream with the headers: gRPC's trailers-only. */
-  private setHeaders(metadata: OutgoingHttpHeaders): void {
-    for (const name in this.completed(metadata)) this.out.setHeader(name, metadata[name]!);
+  private endNative(trailers: OutgoingHttpHeaders): void {
+    const { response } = this;
+    this.flush();
+    if (response.headersSent) response.addTrailers(trailers);
+    // Unlike `writeHead`, this lets the stream end with its headers: gRPC's trailers-only form.
+    else for (const name in this.completed(trailers)) response.setHeader(name, trailers[name]!);
+    response.end();
+  }
+
+  /**
+   * The status goes in the body alone, where a page reads it whatever CORS exposes. Google's client
+   * would report it twice if it were in the headers too. A cookie is for the browser, not the page.
+   */
+  private endWeb(trailers: OutgoingHttpHeaders): void {
+    let lines = "";
+    for (const name in trailers) {
+      if (name !== "set-cookie") lines += `${name}:${trailers[name]}\r\n`;
+    }
+    const last = encodeFrame(grpcWebTrailerFlag, Buffer.from(lines, "latin1"));
+    const opening = this.takeOpening();
+    const body = this.encoded(Buffer.concat([...opening?.frames ?? [], last]));
+    if (!this.response.headersSent) {
+      const cookies = trailers["set-cookie"];
+      const headers = this.completed(
+        opening?.metadata ?? (cookies ? { "set-cookie": cookies } : {}),
+      );
+      headers["content-length"] = body.length;
+      this.response.writeHead(200, headers);
+    }
+    this.response.end(body);
+  }
+
+  private takeOpening(): Opening | undefined {
+    const { opening } = this;
+    this.opening = undefined;
+    clearImmediate(opening?.timer);
+    return opening;
   }
 
   private completed(headers: OutgoingHttpHeaders): OutgoingHttpHeaders {
@@ -89,8 +117,9 @@ export class Reply {
   }
 
   /** Each piece of text is padded, so that it can be decoded on arrival. */
-  private encoded(bytes: Uint8Array): Uint8Array | string {
-    if (this.wire !== "grpc-web-text") return bytes;
-    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("base64");
+  private encoded(frames: Buffer): Buffer {
+    return this.wire === "grpc-web-text"
+      ? Buffer.from(frames.toString("base64"), "latin1")
+      : frames;
   }
 }
