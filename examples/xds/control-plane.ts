@@ -30,7 +30,10 @@ export interface ControlPlane extends AsyncDisposable {
   breakCluster(cluster: string): void;
   /** Pushes any resource, as ProtoJSON with its "@type" or already packed. */
   set(kind: Kind, name: string, resource: JsonObject | Any): void;
-  /** Withdraws a resource. In xDS, clients notice that for listeners and clusters only. */
+  /**
+   * Withdraws a resource. Clients notice that for listeners and clusters only, and grpc-js does not
+   * take the same one up again: route to a cluster of another name.
+   */
   drop(kind: Kind, name: string): void;
   /** Drops every connection and stops listening. */
   stop(): Promise<void>;

@@ -52,3 +52,5 @@ for (const { typeUrl, name, versionInfo, clientStatus } of config[0].genericXdsC
 admin.close();
 transport.close();
 await Promise.all([plane.stop(), blue.server.close(), green.server.close()]);
+// grpc-js-xds leaves timers behind that would keep the process up.
+process.exit();

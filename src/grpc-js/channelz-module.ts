@@ -5,7 +5,7 @@ import process from "node:process";
 
 export type Kind = "channel" | "subchannel" | "server" | "socket";
 
-/** The exports of `@grpc/grpc-js`, of any 1.x copy that has channelz. */
+/** The exports of `@grpc/grpc-js`, 1.8 or later. */
 export interface GrpcJsModule {
   /** Tells one copy from another. */
   getChannelzHandlers(): object;
