@@ -5,6 +5,7 @@ import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError, describeGoaway } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
+import { allowLateRead } from "./late-read.ts";
 import { nodeSockets, socketBehind } from "./node-socket.ts";
 
 /** Connect's own session manager, which tells a `Backend` what becomes of its connections. */
@@ -31,6 +32,8 @@ export class Http2Dialler extends Http2SessionManager {
     const { backend } = this;
     const call = callBeingSent();
     if (backend.refuses(call)) return Promise.reject(closedError());
+    // Node's own default leaves the brackets off an IPv6 address.
+    if (this.authority.includes("[")) headers[":authority"] ??= new URL(this.authority).host;
     const opening = super.request(method, path, headers, options);
     if (this.state() === "connecting") backend.dialling();
     return opening.then((stream) => {
@@ -45,6 +48,7 @@ export class Http2Dialler extends Http2SessionManager {
         stream.on("response", (headers) => counted.responded(headers[":status"]));
         stream.on("close", () => counted.end(false));
       }
+      allowLateRead(stream);
       return stream;
     }, (reason) => {
       // The other kind of failure is a request that the runtime refuses to send.

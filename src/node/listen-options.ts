@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { createPrivateKey, X509Certificate } from "node:crypto";
 import process from "node:process";
 import type { TlsOptions } from "node:tls";
 
@@ -72,4 +73,12 @@ function checkedTls(tls: TlsOptions | undefined): TlsOptions | undefined {
     throw new TypeError("listen.tls needs cert and key");
   }
   return tls;
+}
+
+/** Deno would take such a pair, and fail every handshake. */
+export function checkKeyPair({ cert, key, passphrase }: TlsOptions): void {
+  if (!cert || !key || Array.isArray(cert) || Array.isArray(key)) return;
+  if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey({ key, passphrase }))) {
+    throw new TypeError("tls.key is not the key of tls.cert");
+  }
 }

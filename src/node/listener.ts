@@ -8,7 +8,7 @@ import { bind } from "./bind.ts";
 import { after } from "./durations.ts";
 import { onFirstBytes } from "./first-bytes.ts";
 import type { KeepAlive } from "./keepalive.ts";
-import type { ListenAddress } from "./listen-options.ts";
+import { checkKeyPair, type ListenAddress } from "./listen-options.ts";
 import { nodeSockets } from "./node-socket.ts";
 import type { RequestListener } from "./request-handler.ts";
 import { recordEvent, tapEvents } from "./server-events.ts";
@@ -58,8 +58,8 @@ export class Listener {
   async listen(address: ListenAddress): Promise<ListenAddress> {
     const bound = await bind(this.front, address);
     this.sockets.listening("path" in bound ? bound.path : this.front.address()!);
-    // This starts the check for `headersTimeout`.
-    this.http1.emit("listening");
+    // Unless it believes that it listens, it checks no `headersTimeout`, and on Deno keeps nothing alive.
+    Object.defineProperty(this.http1, "listening", { value: true }).emit("listening");
     return bound;
   }
 
@@ -106,6 +106,7 @@ export class Listener {
   }
 
   private secureFront(options: tls.TlsOptions): net.Server {
+    checkKeyPair(options);
     const defaults = { ALPNProtocols: ["h2", "http/1.1"], handshakeTimeout: openingMs };
     return tls.createServer({ ...defaults, ...options }, (raw) => {
       if (this.isDraining) return void raw.destroy();

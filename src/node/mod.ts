@@ -17,6 +17,7 @@
  */
 export type { OpenChannelOptions } from "./channel-options.ts";
 export type { ListenAddress, ListenOptions } from "./listen-options.ts";
+export type { NodeRequest, NodeResponse } from "./node-http.ts";
 export { observeServer, type ObserveServerOptions } from "./observe-server.ts";
 export { type Channel, openChannel } from "./open-channel.ts";
 export { type Peer, peer, type PeerIdentity } from "./peer.ts";

@@ -22,6 +22,8 @@ export class NodeSocket extends CountedSocket {
     private readonly unix: { local: Address; remote: Address } | undefined,
   ) {
     super();
+    // A socket keeps its peer's address once it has been asked, and cannot tell it once it has closed.
+    raw.remoteAddress;
   }
 
   get local(): Address | undefined {

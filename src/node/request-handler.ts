@@ -16,7 +16,8 @@ import { socketOf } from "./server-sockets.ts";
 
 export type RequestListener = (request: NodeRequest, response: NodeResponse) => void;
 
-export interface Routing extends Pick<ConnectNodeAdapterOptions, "fallback" | "contextValues"> {
+export interface Routing extends Pick<ConnectNodeAdapterOptions, "contextValues"> {
+  fallback: ((request: NodeRequest, response: NodeResponse) => unknown) | undefined;
   prefix: string;
   cors: Cors | undefined;
 }
@@ -26,7 +27,7 @@ export function requestHandler(router: ConnectRouter, routing: Routing): Request
   const { prefix, cors, fallback, contextValues } = routing;
   const handlers = new Map(router.handlers.map((each) => [prefix + each.requestPath, each]));
 
-  function route(request: NodeRequest, response: NodeResponse): void | Promise<void> {
+  function route(request: NodeRequest, response: NodeResponse): unknown {
     const path = request.url?.split("?", 1)[0] ?? "";
     const handler = handlers.get(path);
     if (handler === undefined && fallback) return fallback(request, response);
@@ -72,7 +73,8 @@ export function requestHandler(router: ConnectRouter, routing: Routing): Request
 
   return (request, response) => {
     try {
-      route(request, response)?.catch?.((reason) => failed(request, response, reason));
+      const served = route(request, response);
+      if (served instanceof Promise) served.catch((reason) => failed(request, response, reason));
     } catch (reason) {
       failed(request, response, reason);
     }

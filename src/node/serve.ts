@@ -17,11 +17,12 @@ import { describeError } from "./causes.ts";
 import { createKeepAlive } from "./keepalive.ts";
 import { checkedListeners, type ListenAddress, type ListenOptions } from "./listen-options.ts";
 import { Listener } from "./listener.ts";
+import type { NodeRequest, NodeResponse } from "./node-http.ts";
 import { requestHandler } from "./request-handler.ts";
 import { createShutdown } from "./shutdown.ts";
 
 /** Options for {@linkcode serve}, beside those of `connectNodeAdapter`. */
-export interface ServeOptions extends ConnectNodeAdapterOptions {
+export interface ServeOptions extends Omit<ConnectNodeAdapterOptions, "fallback"> {
   /** Where to listen: one place or several. */
   listen: ListenOptions | readonly ListenOptions[];
   /**
@@ -29,6 +30,11 @@ export interface ServeOptions extends ConnectNodeAdapterOptions {
    * own, named after its first address.
    */
   name?: string;
+  /**
+   * Gets every request that no method has, untouched. The default answers status 12 to gRPC and
+   * gRPC-Web, and 404 to the rest.
+   */
+  fallback?(request: NodeRequest, response: NodeResponse): unknown;
   /** Lets pages on other origins call. It does not apply to `fallback`. The default is none. */
   cors?: CorsOptions;
   /**

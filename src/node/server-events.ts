@@ -48,8 +48,9 @@ export function recordEvent(
         ?.followResponse(second as ServerResponse);
     case "connection":
       // As in grpc-go, a TLS connection is a socket once its handshake is done.
-      if (!("setSecureContext" in server)) sockets.accept(first as Socket);
-      return;
+      // Asking for the address now keeps it for when the handshake has failed.
+      if ("setSecureContext" in server) return void (first as Socket).remoteAddress;
+      return void sockets.accept(first as Socket);
     case "secureConnection":
       return void sockets.accept(first as Socket);
     case "session":
@@ -92,7 +93,9 @@ function protocolFailed(sockets: ServerSockets, error: Failure, source: object):
   sockets.log("warning", `Protocol error from ${socket.peerName}: ${describeError(error)}`);
 }
 
-function nameOf(raw: Socket): string {
-  const address = ipAddress(raw.remoteAddress, raw.remotePort);
+/** A TLS socket that has closed leaves its address with the TCP socket beneath it. */
+function nameOf(raw: Socket & { _parent?: Socket }): string {
+  const { remoteAddress, remotePort } = raw._parent ?? raw;
+  const address = ipAddress(remoteAddress, remotePort);
   return address ? formatAddress(address) : "a client";
 }
