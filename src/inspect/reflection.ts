@@ -1,10 +1,15 @@
 import {
+  create,
   createFileRegistry,
   type DescService,
   fromBinary,
   type Registry,
 } from "@bufbuild/protobuf";
-import { type FileDescriptorProto, FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
+import {
+  type FileDescriptorProto,
+  FileDescriptorProtoSchema,
+  FileDescriptorSetSchema,
+} from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError, type Transport } from "@connectrpc/connect";
 import * as pb from "../../gen/grpc/reflection/v1/reflection_pb.ts";
 import type { ReadOptions } from "./channelz.ts";
@@ -21,8 +26,10 @@ export interface Reflection {
   listServices(): Promise<string[]>;
   /** The service, and a registry of its file and all imports, for JSON with `Any`. */
   describe(name: string): Promise<{ service: DescService; registry: Registry }>;
-  /** The encoded file that defines the service and all its imports, by file name. */
-  files(name: string): Promise<Map<string, Uint8Array>>;
+  /** The types in the file that defines a symbol, and in all its imports. */
+  registryOf(symbol: string): Promise<Registry>;
+  /** Those files by name, encoded, each after the ones that it imports. */
+  files(symbol: string): Promise<Map<string, Uint8Array>>;
 }
 
 /**
@@ -70,34 +77,41 @@ export function createReflection(transport: Transport, options: ReadOptions = {}
     });
   }
 
-  async function files(name: string): Promise<Map<string, Uint8Array>> {
-    const sent = await fetchFiles({ case: "fileContainingSymbol", value: name });
-    const names = new Set(sent.map((file) => file.name));
-    for (const value of names) {
-      if (!decoded.has(value)) await fetchFiles({ case: "fileByFilename", value });
-      if (!decoded.has(value) || names.size > maxFiles) {
-        throw new ConnectError(`reflection does not give ${value}`, Code.NotFound);
+  async function files(symbol: string): Promise<Map<string, Uint8Array>> {
+    const ordered = new Map<string, Uint8Array>();
+    const visited = new Set<string>();
+    async function visit(name: string): Promise<void> {
+      if (visited.has(name)) return;
+      visited.add(name);
+      if (!decoded.has(name)) await fetchFiles({ case: "fileByFilename", value: name });
+      if (!decoded.has(name) || visited.size > maxFiles) {
+        throw new ConnectError(`reflection does not give ${name}`, Code.NotFound);
       }
-      for (const dependency of decoded.get(value)!.dependency) names.add(dependency);
+      for (const dependency of decoded.get(name)!.dependency) await visit(dependency);
+      ordered.set(name, encoded.get(name)!);
     }
-    return new Map([...names].map((file) => [file, encoded.get(file)!]));
+    const sent = await fetchFiles({ case: "fileContainingSymbol", value: symbol });
+    for (const { name } of sent) await visit(name);
+    return ordered;
+  }
+
+  async function registryOf(symbol: string): Promise<Registry> {
+    const file = [...(await files(symbol)).keys()].map((name) => decoded.get(name)!);
+    return createFileRegistry(create(FileDescriptorSetSchema, { file }));
   }
 
   return {
     files,
+    registryOf,
     async listServices() {
       const answer = await ask({ case: "listServices", value: "" });
       if (answer.case !== "listServicesResponse") return [];
       return answer.value.service.map(({ name }) => name).sort();
     },
     async describe(name) {
-      for (const file of (await files(name)).keys()) {
-        const proto = decoded.get(file)!;
-        const prefix = proto.package ? `${proto.package}.` : "";
-        if (!proto.service.some((service) => prefix + service.name === name)) continue;
-        const registry = createFileRegistry(proto, (dependency) => decoded.get(dependency));
-        return { service: registry.getService(name)!, registry };
-      }
+      const registry = await registryOf(name);
+      const service = registry.getService(name);
+      if (service) return { service, registry };
       throw new ConnectError(`reflection does not describe ${name}`, Code.NotFound);
     },
   };
