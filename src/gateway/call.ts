@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type ClientHttp2Stream, constants } from "node:http2";
 import { addAbortSignal } from "node:stream";
+import { after } from "../node/durations.ts";
 import type { Base64Decoder } from "../web/base64-stream.ts";
 import { parseGrpcTimeout } from "../web/protocol.ts";
 import type { Backend } from "./backend.ts";
@@ -19,15 +20,16 @@ export interface Limits {
 
 /** A call that the backend refused unread is sent again, if its request so far is this small. */
 const maxReplayBytes = 256 * 1024;
+/** A chunk takes memory however few bytes it holds. */
+const minChunkCost = 128;
 const maxAttempts = 4;
-/** A longer timer fires at once. */
-export const maxTimerMs = 2 ** 31 - 1;
 
 /** Carries one call between its caller and a backend. */
 export class ProxiedCall {
   private readonly requests: MessageCheck;
   private readonly responses: MessageCheck;
   private over = false;
+  private caller: NodeJS.EventEmitter | undefined;
   /** The current attempt. Unset while the call waits for a connection, and once it is over. */
   private stream: ClientHttp2Stream | undefined;
   private attempts = 0;
@@ -38,7 +40,7 @@ export class ProxiedCall {
   /** The start of a response message. It waits for the rest, so that a status can always follow. */
   private held: Buffer[] = [];
   private trailers: IncomingHttpHeaders | undefined;
-  private deadline: ReturnType<typeof setTimeout> | undefined;
+  private deadline: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly backend: Backend,
@@ -57,15 +59,17 @@ export class ProxiedCall {
     if (request.aborted) return;
     if (request.readableEnded) return this.fail("middleware read the body ahead of the gateway");
     const timeoutMs = parseGrpcTimeout(this.headers["grpc-timeout"] as string | undefined);
-    if (timeoutMs !== undefined && timeoutMs <= maxTimerMs) {
+    if (timeoutMs !== undefined) {
       const expire = () => this.fail(new ConnectError("deadline exceeded", Code.DeadlineExceeded));
-      this.deadline = setTimeout(expire, timeoutMs);
+      this.deadline = after(timeoutMs, expire);
     }
     request.on("data", (chunk: Buffer) => this.over || this.send(chunk));
     // HTTP/2 reports the end of a request that was reset, too.
     request.on("end", () => this.over || request.aborted || this.endRequest());
     response.on("drain", () => this.stream?.resume());
-    response.on("close", () => this.release());
+    // A response that waits its turn in an HTTP/1.1 pipeline is not told when the socket closes.
+    this.caller = response.socket === null ? request.socket : response;
+    this.caller.on("close", this.release);
     this.attempt();
   }
 
@@ -75,7 +79,7 @@ export class ProxiedCall {
       if (connection.capacity === undefined) this.waitFor(connection);
       else this.follow(connection.request(this.headers), connection);
     } catch (error) {
-      this.fail(unavailable((error as Error).message));
+      this.fail(error instanceof ConnectError ? error : unavailable((error as Error).message));
     }
   }
 
@@ -114,7 +118,8 @@ export class ProxiedCall {
     }
     this.requests.push(chunk);
     if (this.requests.error) return this.fail(this.requests.error);
-    if ((this.replayBytes += chunk.length) > maxReplayBytes) this.replay = undefined;
+    this.replayBytes += Math.max(chunk.length, minChunkCost);
+    if (this.replayBytes > maxReplayBytes) this.replay = undefined;
     this.replay?.push(chunk);
     // A stream that was just reset has yet to say so, and a write to it would lose its cause.
     if (this.stream?.writable && !this.stream.write(chunk)) this.reply.request.pause();
@@ -134,10 +139,10 @@ export class ProxiedCall {
 
   private startResponse(headers: IncomingHttpHeaders, flags: number): void {
     this.replay = undefined;
-    if ("grpc-status" in headers) {
-      if (flags & constants.NGHTTP2_FLAG_END_STREAM) this.trailers = headers;
-      return this.finish(headers);
-    }
+    if (flags & constants.NGHTTP2_FLAG_END_STREAM) this.trailers = headers;
+    // A failure is believed wherever it comes, but a success only after the last message.
+    const status = headers["grpc-status"];
+    if (status !== undefined && (this.trailers || status !== "0")) return this.finish(headers);
     const error = notGrpc(headers);
     if (error) return this.fail(error);
     this.reply.start(metadataOf(headers));
@@ -161,9 +166,7 @@ export class ProxiedCall {
   /** The backend's side is over, in whichever way. */
   private settle(stream: ClientHttp2Stream, connection: Connection): void {
     if (this.trailers && stream.readableLength === 0) return this.finish(this.trailers);
-    // RFC 9113, 8.7: a refused stream was not processed. A GOAWAY refuses those that crossed it.
-    const refused = stream.rstCode === constants.NGHTTP2_REFUSED_STREAM;
-    if (refused && this.replay && this.attempts < maxAttempts) {
+    if (connection.refused(stream) && this.replay && this.attempts < maxAttempts) {
       this.stream = undefined;
       return this.attempt();
     }
@@ -185,14 +188,15 @@ export class ProxiedCall {
   }
 
   /** Cancels the backend's call if it still runs, and drops what is left of the request. */
-  private release(): void {
+  private readonly release = (): void => {
     const { stream } = this;
     this.over = true;
     this.stream = this.replay = undefined;
     clearTimeout(this.deadline);
+    this.caller?.off("close", this.release);
     if (stream?.closed || this.trailers && stream?.writableFinished) stream.resume();
     // `close` would first end the stream in order, and so pass a cut-off request as complete.
     else if (stream) addAbortSignal(AbortSignal.abort(), stream);
     this.reply.request.resume();
-  }
+  };
 }

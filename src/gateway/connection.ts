@@ -1,6 +1,8 @@
 import * as http2 from "node:http2";
 import type { Duplex } from "node:stream";
+import { after } from "../node/durations.ts";
 import type { Dialer } from "./dial.ts";
+import { checkHeaders } from "./metadata.ts";
 
 /** HTTP/2 gives a client 2^30 stream ids. */
 const maxStreamsEver = 1e9;
@@ -18,6 +20,7 @@ export class Connection {
   readonly closed: Promise<void>;
   private readonly socket: Duplex;
   private readonly session: http2.ClientHttp2Session;
+  private maxHeaderBytes = Infinity;
   private started = 0;
   private cause: string | undefined;
 
@@ -36,14 +39,17 @@ export class Connection {
     };
     socket.prependListener("error", fail);
     session.on("error", fail).on("close", () => socket.destroy());
-    session.once(
-      "remoteSettings",
-      () => session.destroyed || session.setLocalWindowSize(windowBytes),
-    );
-    session.on("remoteSettings", (settings) => this.capacity = settings.maxConcurrentStreams);
+    session.on("goaway", (code) => {
+      if (code !== 0) this.cause ??= `GOAWAY with HTTP/2 error code ${code}`;
+    });
+    session.on("remoteSettings", (settings) => {
+      if (this.capacity === undefined) session.setLocalWindowSize(windowBytes);
+      this.capacity = settings.maxConcurrentStreams ?? Infinity;
+      this.maxHeaderBytes = settings.maxHeaderListSize ?? Infinity;
+    });
 
     const giveUp = () => this.destroy(`no answer within ${connectTimeoutMs} ms`);
-    const timer = setTimeout(giveUp, connectTimeoutMs);
+    const timer = after(connectTimeoutMs, giveUp);
     this.closed = new Promise((resolve) => socket.once("close", () => resolve()));
     const answered = new Promise((resolve) => session.once("remoteSettings", resolve));
     this.opened = Promise.race([answered, this.closed]).then(() => clearTimeout(timer));
@@ -64,10 +70,19 @@ export class Connection {
   request(headers: http2.OutgoingHttpHeaders): http2.ClientHttp2Stream {
     headers[":scheme"] = this.dialer.scheme;
     headers[":authority"] = this.dialer.authority;
+    checkHeaders(headers, this.maxHeaderBytes);
     const stream = this.session.request(headers);
     this.load++;
     if (++this.started === maxStreamsEver) setImmediate(() => this.session.close());
     return stream.on("close", this.release);
+  }
+
+  /**
+   * RFC 9113, 8.7: a refused stream was not processed, and a GOAWAY refuses those that crossed it.
+   * But once a connection fails, Node gives the connection's code to every stream.
+   */
+  refused(stream: http2.ClientHttp2Stream): boolean {
+    return stream.rstCode === http2.constants.NGHTTP2_REFUSED_STREAM && this.cause === undefined;
   }
 
   destroy(cause: string): void {

@@ -8,7 +8,7 @@ import { type Cors, type CorsOptions, createCors } from "../web/cors.ts";
 import { wireOf } from "../web/protocol.ts";
 import { answersInText } from "../web/text-mode.ts";
 import { adminFilter, type AdminKind } from "./admin-methods.ts";
-import { type Limits, maxTimerMs, ProxiedCall } from "./call.ts";
+import { type Limits, ProxiedCall } from "./call.ts";
 import type { GatewayBackend } from "./dial.ts";
 import { backendHeaders } from "./metadata.ts";
 import { Reply } from "./reply.ts";
@@ -60,7 +60,7 @@ const defaultMaxMessageBytes = 4 * 1024 * 1024;
  * ```
  */
 export function createGateway(options: GatewayOptions): Gateway {
-  const connectTimeoutMs = Math.min(positive(options, "connectTimeoutMs", 10_000), maxTimerMs);
+  const connectTimeoutMs = positive(options, "connectTimeoutMs", 10_000);
   const routes = createRoutes(options?.backends, connectTimeoutMs);
   const cors = options.cors && createCors(options.cors);
   const refusalOf = adminFilter(options.allowAdmin ?? false);

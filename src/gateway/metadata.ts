@@ -1,4 +1,6 @@
 /** Which headers cross the gateway. */
+import { Code, ConnectError } from "@connectrpc/connect";
+import { Buffer } from "node:buffer";
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import type { NodeRequest } from "../node/node-http.ts";
 
@@ -58,4 +60,35 @@ export function backendHeaders(
   const earlier = headers["x-forwarded-for"];
   if (peer) headers["x-forwarded-for"] = earlier ? `${earlier}, ${peer}` : peer;
   return headers;
+}
+
+/**
+ * Throws for headers that the backend would not take. gRPC's C core answers those by dropping the
+ * connection, and with it the calls of every other caller.
+ */
+export function checkHeaders(headers: OutgoingHttpHeaders, maxBytes: number): void {
+  let bytes = 0;
+  for (const name in headers) {
+    const given = headers[name] ?? [];
+    for (const value of Array.isArray(given) ? given : [String(given)]) {
+      // RFC 9113, 6.5.2.
+      bytes += name.length + value.length + 32;
+      if (name.endsWith("-bin") && !isBase64(value)) {
+        throw new ConnectError(
+          `metadata ${name.slice(0, 100)} is not base64`,
+          Code.InvalidArgument,
+        );
+      }
+    }
+  }
+  if (bytes <= maxBytes) return;
+  throw new ConnectError(
+    `metadata of ${bytes} bytes, cookies included, is over the backend's limit of ${maxBytes}`,
+    Code.ResourceExhausted,
+  );
+}
+
+function isBase64(text: string): boolean {
+  const padded = Buffer.from(text, "base64").toString("base64");
+  return text === padded || text === padded.replace(/=+$/, "");
 }

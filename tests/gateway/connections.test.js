@@ -14,8 +14,16 @@ import { alsoOnNode } from "../support/also-on-node.js";
 import { createAuthority } from "../support/certificates.js";
 import { eventually } from "../support/eventually.js";
 import { listen } from "../support/node-server.js";
+import { needs } from "../support/tools.js";
 import { frame } from "../support/transports.js";
-import { grpcJsBackend, grpcJsEcho, mirrorBackend, rawBackend, respond } from "./backends.js";
+import {
+  grpcJsBackend,
+  grpcJsEcho,
+  mirrorBackend,
+  pythonBackend,
+  rawBackend,
+  respond,
+} from "./backends.js";
 import { call, open, read, startGateway } from "./front.js";
 
 alsoOnNode(import.meta);
@@ -89,7 +97,8 @@ Deno.test("a backend is unavailable while it is down, and serves again after a r
   const inFlight = call(front, { body: hang });
   await eventually(() => assert.match(first.log(), /hanging/));
   first.server.forceShutdown();
-  assert.equal((await inFlight).code, Code.Unavailable);
+  // grpc-js may or may not get to reset the stream before it hangs up.
+  assert([Code.Unavailable, Code.Canceled].includes((await inFlight).code));
   await eventually(async () => {
     const { code, message } = await call(front);
     assert.deepEqual([code, message], [
@@ -154,6 +163,15 @@ Deno.test("a refused call is sent again whole, unless its request is over 256 Ki
   assert.deepEqual([large.code, attempts], [Code.Unavailable, 3]);
 });
 
+Deno.test("a call that the backend may have run is never sent again", async () => {
+  await using server = await rawBackend(({ session }) =>
+    session.goaway(http2.constants.NGHTTP2_REFUSED_STREAM)
+  );
+  const { code, message } = await callOnce(server.backend);
+  assert.deepEqual([code, server.seen.length], [Code.Unavailable, 1]);
+  assert.match(message, /GOAWAY/);
+});
+
 Deno.test("open streams do not starve others when the backend limits each connection", async () => {
   const sessions = new Set();
   const settings = { maxConcurrentStreams: 2 };
@@ -167,6 +185,46 @@ Deno.test("a backend that sends every connection away is unavailable", async () 
   await using server = await rawBackend(() => {});
   server.server.on("session", (session) => session.close());
   assert.equal((await callOnce(server.backend)).code, Code.Unavailable);
+});
+
+Deno.test("one caller's bad metadata costs no other a call", needs("python3-grpcio"), async () => {
+  await using server = await pythonBackend();
+  await using front = await startGateway({ backend: server.backend });
+  const bystander = call(front, { body: hang });
+  await eventually(() => assert.match(server.log(), /hanging/));
+  for (const value of ["@@@@", "A", "AB", "AA=", "AA,-_"]) {
+    const { code, message } = await call(front, { headers: { "x-bin": value } });
+    assert.deepEqual([code, message], [Code.InvalidArgument, "metadata x-bin is not base64"]);
+  }
+  // Up to and past the server's limit.
+  const codes = new Set();
+  for (let length = 7700; length < 7900; length += 5) {
+    codes.add((await call(front, { headers: { cookie: "c".repeat(length) } })).code);
+  }
+  assert.deepEqual([...codes], [0, Code.ResourceExhausted]);
+  await front.gateway.close();
+  assert.match((await bystander).message, /the gateway is closed/);
+});
+
+Deno.test("metadata over the limit that the backend announced is not sent", async () => {
+  await using server = await mirrorBackend({ settings: { maxHeaderListSize: 1000 } });
+  await using front = await startGateway({ backend: server.backend });
+  const { code, message } = await call(front, { headers: { cookie: "c".repeat(1000) } });
+  assert.equal(code, Code.ResourceExhausted);
+  assert.match(message, /over the backend's limit of 1000/);
+  assert.deepEqual(server.seen, []);
+});
+
+Deno.test("a caller that hangs up cancels each call in its pipeline", async () => {
+  const streams = [];
+  await using server = await rawBackend((stream) => streams.push(respond(stream)));
+  await using front = await startGateway({ backend: server.backend });
+  const head = "POST /a.B/C HTTP/1.1\r\nhost: a\r\ncontent-type: application/grpc-web\r\n";
+  const socket = net.connect(front.port, "127.0.0.1").resume();
+  socket.write(`${head}content-length: 5\r\n\r\n${frame()}`.repeat(3));
+  await eventually(() => assert.equal(streams.length, 3));
+  socket.destroy();
+  await eventually(() => assert(streams.every(({ closed }) => closed)));
 });
 
 Deno.test("close ends calls in flight and later ones, and hangs up", async () => {

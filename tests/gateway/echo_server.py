@@ -67,7 +67,9 @@ methods = {
     "Bidi": grpc.stream_stream_rpc_method_handler(bidi, *codec),
 }
 server = grpc.server(
-    ThreadPoolExecutor(8), [grpc.method_handlers_generic_handler("test.v1.Echo", methods)]
+    ThreadPoolExecutor(8),
+    [grpc.method_handlers_generic_handler("test.v1.Echo", methods)],
+    options=[("grpc.max_metadata_size", 8192), ("grpc.absolute_max_metadata_size", 8192)],
 )
 port = server.add_insecure_port("127.0.0.1:0")
 server.start()

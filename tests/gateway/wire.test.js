@@ -138,9 +138,9 @@ Deno.test("a trailers-only error arrives once, and its cookie stays out of the b
 
 const grpcHead = { "content-type": "application/grpc" };
 const reset = (code) => (stream) => stream.close(http2.constants[`NGHTTP2_${code}`]);
-const plain = (headers) => (stream) => (stream.respond(headers), stream.end("<html>"));
+const plain = (headers, body = "<html>") => (stream) => (stream.respond(headers), stream.end(body));
 const faults = {
-  "no trailers": [Code.Internal, /no grpc-status/, (s) => (s.respond(grpcHead), s.end(frame()))],
+  "no trailers": [Code.Internal, /no grpc-status/, plain(grpcHead, frame())],
   "no status in the trailers": [
     Code.Internal,
     /no grpc-status/,
@@ -150,6 +150,11 @@ const faults = {
     Code.Internal,
     /no grpc-status/,
     (s) => s.respond(grpcHead, { endStream: true }),
+  ],
+  "a status that comes too early": [
+    Code.Internal,
+    /no grpc-status/,
+    plain({ ...grpcHead, "grpc-status": 0 }, frame()),
   ],
   "HTTP 503": [Code.Unavailable, /HTTP 503/, plain({ ":status": 503 })],
   "HTTP 404": [Code.Unimplemented, /HTTP 404/, plain({ ":status": 404 })],
@@ -232,17 +237,20 @@ Deno.test("the deadline holds against a backend that ignores it", async () => {
 });
 
 Deno.test("a silent stream gets its headers, and outlives the connect timeout", async () => {
-  let silent;
-  await using server = await rawBackend((stream) => silent = respond(stream, { "x-a": "1" }));
-  await using front = await startGateway({ backend: server.backend, connectTimeoutMs: 1000 });
+  const streams = [];
+  await using server = await rawBackend((stream) => streams.push(respond(stream, { "x-a": "1" })));
+  await using front = await startGateway({ backend: server.backend, connectTimeoutMs: 200 });
   // Too long for a timer, which would fire at once.
   const headers = { "grpc-timeout": "99999999H" };
-  const [response] = await once(open(front, { headers }).end(frame()), "response");
-  assert.equal(response.headers["x-a"], "1");
-  const first = silent;
-  const later = await call(front, { headers: { "grpc-timeout": "1100m" } });
+  // A busy machine may need more than one try to connect in that time.
+  const response = await eventually(async () => {
+    const [response] = await once(open(front, { headers }).end(frame()), "response");
+    assert.equal(response.headers["x-a"], "1");
+    return response;
+  });
+  const later = await call(front, { headers: { "grpc-timeout": "300m" } });
   assert.equal(later.code, Code.DeadlineExceeded);
-  first.end(frame("at last"));
+  streams[0].end(frame("at last"));
   assert.deepEqual((await read(response)).messages, [Buffer.from("at last")]);
 });
 
