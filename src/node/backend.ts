@@ -3,18 +3,13 @@ import type { Socket } from "node:net";
 import { formatAddress } from "../registry/address.ts";
 import type { Call } from "../registry/calls.ts";
 import { addChild, addSubchannel, removeChild, setState } from "../registry/channels.ts";
-import type { Channel, ConnectivityState, SocketDetails } from "../registry/entities.ts";
+import type { Channel, ConnectivityState } from "../registry/entities.ts";
 import { logEvent, type Severity } from "../registry/trace.ts";
 import { NodeSocket } from "./node-socket.ts";
 
 export class ClientSocket extends NodeSocket {
   /** Whether new calls may go here. */
   usable = false;
-  remoteName: string | undefined;
-
-  override details(): SocketDetails {
-    return { ...super.details(), remoteName: this.remoteName };
-  }
 }
 
 /** What a call on a closed channel fails with. grpc-go uses the same code. */
@@ -58,7 +53,6 @@ export class Backend {
       raw,
       path ? { local: { path: "" }, remote: { path } } : undefined,
     );
-    socket.remoteName = path ? undefined : new URL(this.url).hostname;
     addChild(subchannel, socket);
     return socket;
   }

@@ -9,13 +9,14 @@ import type { Backend, ClientSocket } from "./backend.ts";
  * a "data" listener would set the stream flowing.
  */
 export class ClientStream {
+  /** Unset until the stream ends. */
+  succeeded: boolean | undefined;
   private readonly isFramed: boolean;
   private socket: ClientSocket | undefined;
   /** Messages that were written during a TLS handshake. */
   private waiting = 0;
   private status: number | undefined;
   private bodyBytes = 0;
-  private succeeded: boolean | undefined;
 
   constructor(request: Writable, private readonly call: Call | undefined, contentType: unknown) {
     this.isFramed = wireOf(contentType?.toString()) !== "connect-unary";

@@ -6,6 +6,7 @@ import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
+import { skipEmptyWrites } from "./deno-faults.ts";
 import { isTls } from "./socket-details.ts";
 
 /** How `http.request` asks an agent for a socket. */
@@ -48,6 +49,7 @@ export class Http1Dialler {
     const { backend } = this;
     const call = callBeingSent();
     if (backend.refuses(call)) throw closedError();
+    if ("Deno" in globalThis) skipEmptyWrites(request);
     const counted = new ClientStream(request, call, request.getHeader("content-type"));
     let hasBegun = false;
     const begin = (raw: Socket): void => {

@@ -5,7 +5,7 @@ import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError, describeGoaway } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
-import { allowLateRead } from "./late-read.ts";
+import { allowLateRead } from "./deno-faults.ts";
 import { nodeSockets, socketBehind } from "./node-socket.ts";
 
 /** Connect's own session manager, which tells a `Backend` what becomes of its connections. */
@@ -47,8 +47,8 @@ export class Http2Dialler extends Http2SessionManager {
         counted.tapResponse(stream, () => !stream.closed);
         stream.on("response", (headers) => counted.responded(headers[":status"]));
         stream.on("close", () => counted.end(false));
+        if ("Deno" in globalThis) allowLateRead(stream, () => counted.succeeded === true);
       }
-      allowLateRead(stream);
       return stream;
     }, (reason) => {
       // The other kind of failure is a request that the runtime refuses to send.
@@ -82,10 +82,15 @@ function watchSession(backend: Backend, session: http2.Http2Session): ClientSock
   session.prependListener("goaway", (code, _lastStreamId, data) => {
     end(code === 0 ? "info" : "warning", `the server sent ${describeGoaway(code, data)}`);
   });
+  const { close } = session;
+  session.close = (callback) => {
+    // The runtime also calls this, but only once the connection is lost or a GOAWAY has come.
+    if (!socket.raw.destroyed && !socket.raw.readableEnded) end("info", "the connection was idle");
+    close.call(session, callback);
+  };
   session.on("error", (error) => end("warning", describeError(error)));
   session.on("close", () => {
-    if (socket.raw.readableEnded) end("warning", "the connection was closed by the server");
-    else end("info", "the connection was closed by the client");
+    end("warning", "the connection was closed by the server");
     backend.remove(socket);
   });
   return socket;

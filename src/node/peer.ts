@@ -1,5 +1,6 @@
 import type { ContextValues } from "@connectrpc/connect";
 import type { PeerCertificate } from "node:tls";
+import { decodeCertificate } from "../inspect/certificate.ts";
 import { type Connection, connectionKey } from "../observe/connection.ts";
 import { formatAddress, withoutMapping } from "../registry/address.ts";
 import type { NodeSocket } from "./node-socket.ts";
@@ -68,18 +69,16 @@ function identityOf({ raw }: Connection & Partial<NodeSocket>): PeerIdentity | u
   // A resumed session can be "authorized" with no certificate at all.
   const certificate: Partial<PeerCertificate> | null = raw.getPeerCertificate();
   if (!certificate?.raw) return undefined;
+  const der = new Uint8Array(certificate.raw);
   const commonName = certificate.subject?.CN;
+  // From the DER, because in Deno's `subjectaltname` a name with a comma in it can pose as two.
+  const names = decodeCertificate(der)?.altNames ?? [];
+  const namesOf = (kind: string): string[] =>
+    names.filter((name) => name.startsWith(kind)).map((name) => name.slice(kind.length));
   return {
     ...typeof commonName === "string" && { commonName },
-    dnsNames: altNames(certificate.subjectaltname, "DNS:"),
-    uris: altNames(certificate.subjectaltname, "URI:"),
-    certificate: new Uint8Array(certificate.raw),
+    dnsNames: namesOf("DNS:"),
+    uris: namesOf("URI:"),
+    certificate: der,
   };
-}
-
-/** The runtime writes a name with a comma or a quote in it as a JSON string, its commas escaped. */
-function altNames(list: string = "", kind: string): string[] {
-  return list.split(", ").filter((entry) => entry.startsWith(kind))
-    .map((entry) => entry.slice(kind.length))
-    .map((name) => name.startsWith('"') ? JSON.parse(name) : name);
 }
