@@ -26,7 +26,7 @@ interface CallsReply {
   trace: { creation_timestamp: Time; num_events_logged: number; events: EventReply[] };
 }
 
-export interface SocketRef {
+interface SocketRef {
   socket_id: number;
   name: string;
 }
@@ -43,6 +43,13 @@ export interface ServerReply {
   ref: { server_id: number };
   data: CallsReply;
   listen_socket: SocketRef[];
+}
+
+/** Each paging method fills one of these. */
+export interface PageReply {
+  channel: ChannelReply[];
+  server: ServerReply[];
+  socket_ref: SocketRef[];
 }
 
 interface AddressReply {

@@ -12,14 +12,38 @@ import {
   callsAndTrace,
   type ChannelReply,
   type EventReply,
+  type PageReply,
   type ServerReply,
   socketCounts,
   socketDetails,
-  type SocketRef,
   type SocketReply,
 } from "./channelz-replies.ts";
 
 const feedSize = 100;
+
+interface List {
+  method: string;
+  startField: string;
+  idsOf(page: PageReply): number[];
+}
+
+const lists: Record<"channels" | "servers" | "sockets", List> = {
+  channels: {
+    method: "GetTopChannels",
+    startField: "start_channel_id",
+    idsOf: (page) => page.channel.map(({ ref }) => ref.channel_id),
+  },
+  servers: {
+    method: "GetServers",
+    startField: "start_server_id",
+    idsOf: (page) => page.server.map(({ ref }) => ref.server_id),
+  },
+  sockets: {
+    method: "GetServerSockets",
+    startField: "start_socket_id",
+    idsOf: (page) => page.socket_ref.map((ref) => ref.socket_id),
+  },
+};
 
 const mirrors = processState("grpcJs", () => new WeakMap<ChannelzModule, Mirror>());
 
@@ -52,22 +76,8 @@ class Mirror {
     if (this.showsAll) return;
     this.showsAll = true;
     const { topChannels, servers } = registry();
-    addFeed(
-      topChannels,
-      feed((start_channel_id) => {
-        const { channel } = this.page<"channel", ChannelReply>("GetTopChannels", {
-          start_channel_id,
-        });
-        return channel?.map(({ ref }) => ref.channel_id);
-      }, (id) => this.channel("channel", id)),
-    );
-    addFeed(
-      servers,
-      feed((start_server_id) => {
-        const { server } = this.page<"server", ServerReply>("GetServers", { start_server_id });
-        return server?.map(({ ref }) => ref.server_id);
-      }, (id) => this.server(id)),
-    );
+    addFeed(topChannels, this.feed(lists.channels, (id) => this.channel("channel", id)));
+    addFeed(servers, this.feed(lists.servers, (id) => this.server(id)));
   }
 
   /** grpc-js nests no channel in another, so each is a top channel. */
@@ -88,14 +98,7 @@ class Mirror {
 
   private server(server_id: number): void {
     const sockets = new Table<Socket>();
-    addFeed(
-      sockets,
-      feed((start_socket_id) => {
-        const request = { server_id, start_socket_id };
-        const { socket_ref } = this.page<"socket_ref", SocketRef>("GetServerSockets", request);
-        return socket_ref?.map((ref) => ref.socket_id);
-      }, (id) => this.socket(id, sockets)),
-    );
+    addFeed(sockets, this.feed(lists.sockets, (id) => this.socket(id, sockets), { server_id }));
     this.take<Server, ServerReply>("server", server_id, [registry().servers], (reply) => ({
       name: "grpc-js",
       ...callsAndTrace(reply.data, (event) => this.childOf(event)),
@@ -140,6 +143,7 @@ class Mirror {
     return Object.assign(entity, fieldsOf(first));
   }
 
+  /** Made apart from `take`, so that it does not keep the first reply alive. */
   private refresher<Reply>(kind: Kind, theirId: number, fieldsOf: (reply: Reply) => object) {
     return (): void => {
       const reply = this.read<Reply>(kind, theirId);
@@ -152,20 +156,18 @@ class Mirror {
     return ask<Record<Kind, Reply>>(this.module, method, { [`${kind}_id`]: theirId })?.[kind];
   }
 
-  private page<Key extends string, Item>(method: string, start: object): { [key in Key]?: Item[] } {
-    return ask(this.module, method, { ...start, max_results: feedSize }) ?? {};
+  /** Takes in a page of grpc-js's at a time, and goes on from there when it has made more. */
+  private feed(list: List, take: (theirId: number) => void, scope?: object): Feed {
+    let start = 0;
+    return () => {
+      const request = { ...scope, [list.startField]: start, max_results: feedSize };
+      const page = ask<PageReply>(this.module, list.method, request);
+      const ids = page ? list.idsOf(page) : [];
+      for (const id of ids) {
+        take(id);
+        start = id + 1;
+      }
+      return ids.length > 0;
+    };
   }
-}
-
-/** Takes in a page of grpc-js's at a time, and goes on from there when it has made more. */
-function feed(idsFrom: (start: number) => number[] | undefined, take: (id: number) => void): Feed {
-  let start = 0;
-  return () => {
-    const ids = idsFrom(start) ?? [];
-    for (const id of ids) {
-      take(id);
-      start = id + 1;
-    }
-    return ids.length > 0;
-  };
 }

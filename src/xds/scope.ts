@@ -1,4 +1,5 @@
 import type { BootstrapInfo } from "@grpc/grpc-js-xds/build/src/xds-bootstrap.js";
+import { unescape } from "node:querystring";
 
 /**
  * What an xDS client serves, in A71's terms: a channel's target, or "#server". grpc-js has one client
@@ -28,5 +29,5 @@ function argumentOf(template: string | null | undefined, name: string): string |
   const [before, after] = template?.split("%s") ?? [];
   if (after === undefined || !name.startsWith(before) || !name.endsWith(after)) return undefined;
   const argument = name.slice(before.length, name.length - after.length);
-  return before.startsWith("xdstp:") ? decodeURIComponent(argument) : argument;
+  return before.startsWith("xdstp:") ? unescape(argument) : argument;
 }

@@ -17,7 +17,8 @@ for (const name of ["setTimeout", "setInterval"]) {
   const set = globalThis[name];
   globalThis[name] = (callback, ms, ...args) => {
     const timer = set(callback, ms, ...args);
-    return [10_000, 15_000, 2 ** 31 - 1].includes(ms) ? timer.unref() : timer;
+    if (![10_000, 15_000, 2 ** 31 - 1].includes(ms)) return timer;
+    return Object.assign(timer.unref(), { ref: () => timer });
   };
 }
 
