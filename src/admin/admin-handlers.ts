@@ -15,7 +15,7 @@ import { trafficOf } from "../observe/traffic.ts";
 import type { Closing } from "../services/waiting.ts";
 import { type Body, interceptBody } from "../web/body.ts";
 import { errorResponse } from "../web/error-response.ts";
-import { isByteStream } from "../web/protocol.ts";
+import { answerAtOnce, isByteStream } from "../web/protocol.ts";
 import type { Guard } from "./access.ts";
 import type { AdminService } from "./admin-services.ts";
 import { hasLowerLimit, maxRequestBytes } from "./request-limit.ts";
@@ -61,9 +61,11 @@ export function adminHandlers(
       if (refusal !== undefined) return errorResponse(request, Code.Unauthenticated, refusal);
       limited ??= await buildLimited();
       const admitted = { ...request, contextValues };
-      return limited(
-        method.methodKind === "bidi_streaming" ? asDuplex(admitted, closing) : admitted,
-      );
+      if (method.methodKind !== "bidi_streaming") return limited(admitted);
+      const response = await limited(asDuplex(admitted, closing));
+      // A caller that streams its request may wait for an answer before it sends more.
+      if (!request.header.has("content-length")) answerAtOnce(request, response);
+      return response;
     };
     return router.wrap(Object.assign(handle, plain));
   }

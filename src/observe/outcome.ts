@@ -1,6 +1,7 @@
 /** Reads a call's final status from where each protocol puts it. Nothing here throws. */
 import { Code } from "@connectrpc/connect";
 import type { Call } from "../registry/calls.ts";
+import { readClock } from "../registry/clock.ts";
 import { statusNames } from "../registry/status-names.ts";
 import { connectCodeName } from "../web/error-response.ts";
 import type { Wire } from "../web/protocol.ts";
@@ -38,7 +39,7 @@ export function outcomeOfEnd(wire: Wire, bytes: Uint8Array): Outcome {
  */
 export function abandonedOutcome({ timeoutMs, startClock }: Call): Outcome {
   const late = timeoutMs !== undefined &&
-    performance.now() - startClock >= timeoutMs - Math.min(timeoutMs / 10, 50);
+    readClock() - startClock >= timeoutMs - Math.min(timeoutMs / 10, 50);
   return late
     ? [Code.DeadlineExceeded, "the caller's deadline passed"]
     : [Code.Canceled, "the caller cancelled or went away"];

@@ -17,6 +17,7 @@ import { timeoutOf, type Wire, wireOfRequest } from "../web/protocol.ts";
 import type { DecodedRequest } from "../web/text-mode.ts";
 import { connectionOf } from "./connection.ts";
 import { decompress } from "./decompress.ts";
+import { finishIfDropped } from "./dropped-calls.ts";
 import type { Layer } from "./layers.ts";
 import { countReceived, countSent } from "./messages.ts";
 import { abandonedOutcome, grpcOutcome, type Outcome, outcomeOfEnd } from "./outcome.ts";
@@ -72,6 +73,7 @@ class ServerCall implements FrameSink {
     let { request } = this;
     if (request.signal.aborted) this.abandon();
     else request.signal.addEventListener("abort", this.abandon);
+    finishIfDropped(this, this.call);
     if (this.socket || callLog().listeners.length > 0) {
       request = countReceived(request, this.wire, this.call, this.socket);
     }

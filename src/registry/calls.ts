@@ -1,5 +1,6 @@
 /** The life of a call: every count of calls is written here. */
 import { clip } from "./clip.ts";
+import { readClock } from "./clock.ts";
 import type { Channel, Server } from "./entities.ts";
 import type { MethodKey, MethodStats, Protocol } from "./methods.ts";
 import { processState } from "./process-state.ts";
@@ -25,14 +26,14 @@ export interface CallRecord {
   code: number | undefined;
   message: string;
   durationMs: number;
-  /** `performance.now()` at the end. */
+  /** `readClock()` at the end. */
   endClock: number;
 }
 
 export interface Call extends CallRecord {
   readonly stats: MethodStats;
   readonly owner: Server | Channel;
-  /** `performance.now()` at the start. */
+  /** `readClock()` at the start. */
   readonly startClock: number;
   /** Message bytes as on the wire, without framing. Undefined where they cannot be seen. */
   bytesSent: number | undefined;
@@ -56,7 +57,7 @@ export interface NotableCalls {
 }
 
 export interface CallLog {
-  /** When the first call started, by the wall clock and by `performance.now()`. */
+  /** When the first call started, by the wall clock and by `readClock()`. */
   first: { at: number; clock: number } | undefined;
   /** The ends of the list of calls in flight. */
   oldest: Call | undefined;
@@ -98,7 +99,7 @@ export function startCall(
     endClock: 0,
     stats,
     owner,
-    startClock: performance.now(),
+    startClock: readClock(),
     bytesSent: undefined,
     bytesReceived: undefined,
     older: log.newest,
@@ -121,7 +122,7 @@ export function startCall(
 export function finishCall(call: Call, code: number, message: string = ""): void {
   if (call.code !== undefined) return;
   const log = callLog();
-  const clock = performance.now();
+  const clock = readClock();
   const { stats, owner } = call;
   // gRPC reads a status that it does not know as UNKNOWN.
   call.code = code in statusNames ? code : 2;

@@ -30,7 +30,7 @@ export interface RecentSum {
   maxMs: number;
 }
 
-/** The number of the slice that a `performance.now()` reading falls in. */
+/** The number of the slice that a `readClock()` reading falls in. */
 export function tickOf(clock: number): number {
   return Math.floor(clock / sliceMs);
 }

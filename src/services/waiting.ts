@@ -1,5 +1,6 @@
 /** How open streams wait. It is built on callbacks, as workerd forbids an early AbortController. */
 import { Code, ConnectError } from "@connectrpc/connect";
+import { inWorkerd } from "../web/workerd.ts";
 
 /** A one-way switch that ends the streams of one `adminRoutes`. */
 export interface Closing {
@@ -11,23 +12,25 @@ export function wakeAll(waiters: Set<() => void>): void {
   for (const wake of [...waiters]) wake();
 }
 
-/** Resolves when one of the sets is woken or the time is up, and rejects when the call is aborted. */
+/** Resolves when the waiters are woken or the time is up, and rejects when the call is aborted. */
 export function waitFor(
   signal: AbortSignal,
-  sets: Set<() => void>[],
+  waiters: Set<() => void>,
   timeoutMs?: number,
 ): Promise<void> {
+  // There a request cannot be woken by another, so it looks again soon instead.
+  if (inWorkerd()) [waiters, timeoutMs] = [new Set(), timeoutMs ?? 250];
   return new Promise((resolve, reject) => {
     const timer = timeoutMs === undefined ? undefined : setTimeout(wake, timeoutMs);
     function wake(): void {
       clearTimeout(timer);
       signal.removeEventListener("abort", wake);
-      for (const waiters of sets) waiters.delete(wake);
+      waiters.delete(wake);
       if (signal.aborted) reject(ConnectError.from(signal.reason, Code.Canceled));
       else resolve();
     }
     signal.addEventListener("abort", wake);
-    for (const waiters of sets) waiters.add(wake);
+    waiters.add(wake);
     if (signal.aborted) wake();
   });
 }

@@ -10,6 +10,8 @@ export function encodeBase64Chunk(chunk: Uint8Array): Uint8Array<ArrayBuffer> {
 
 /** Decodes a gRPC-Web text body, which may be split anywhere and padded in the middle. */
 export class Base64Decoder {
+  /** Whether it has met a character that cannot be right. */
+  failed: boolean = false;
   private offset = 0;
   /** Of the current group of four characters: how many are read, their bits, and its padding. */
   private count = 0;
@@ -26,6 +28,7 @@ export class Base64Decoder {
       if (char === 0x0a || char === 0x0d) continue;
       const value = char === padding ? 0 : valueOf(char);
       if (char === padding ? this.count < 2 : value < 0 || this.padded > 0) {
+        this.failed = true;
         const hex = char.toString(16).padStart(2, "0");
         throw malformed(`unexpected byte 0x${hex} at offset ${this.offset + at}`);
       }

@@ -31,7 +31,7 @@ export function errorResponse(
     body: bodyOf(bytes),
   });
   const error = { code: connectCodeName(code), message };
-  const trailer = { "grpc-status": String(code), "grpc-message": encodeURIComponent(message) };
+  const trailer = { "grpc-status": String(code), "grpc-message": encodeURI(message) };
   switch (wire) {
     case "connect-unary":
       return respond(httpStatuses[code], "json", encoder.encode(JSON.stringify(error)));

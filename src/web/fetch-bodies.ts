@@ -1,4 +1,5 @@
 import type { Body } from "./body.ts";
+import { inWorkerd } from "./workerd.ts";
 
 /** Leaves the stream unlocked until it is read, and uncancelled after, so an error can be sent. */
 export function fromReadableStream(stream: ReadableStream<Uint8Array> | null): Body {
@@ -22,7 +23,9 @@ export function toReadableStream(body: Body, abort: AbortController): ReadableSt
   abort.signal.addEventListener("abort", () => void source.return?.().catch(() => {}));
   return new ReadableStream({
     async pull(controller): Promise<void> {
-      const result = await source.next();
+      // workerd drops a response that waits on no I/O, as one that waits for an event does.
+      const keepAlive = inWorkerd() ? setInterval(() => {}, 30_000) : undefined;
+      const result = await source.next().finally(() => clearInterval(keepAlive));
       if (result.done) controller.close();
       else controller.enqueue(result.value);
     },

@@ -1,4 +1,4 @@
-import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
+import type { UniversalServerRequest, UniversalServerResponse } from "@connectrpc/connect/protocol";
 
 /** How a request is framed. Connect frames its streams, but not its unary calls. */
 export type Wire = "grpc" | "grpc-web" | "grpc-web-text" | "connect-stream" | "connect-unary";
@@ -13,9 +13,9 @@ export function wireOf(contentType: string | null | undefined): Wire {
   return match[1] === "connect" ? "connect-stream" : match[1] as Wire;
 }
 
-/** A GET is always a unary Connect call, whatever type it claims. */
+/** The framed protocols use POST alone, whatever type another method claims. */
 export function wireOfRequest(request: RequestHead): Wire {
-  return request.method === "GET" ? "connect-unary" : wireOf(request.header.get("content-type"));
+  return request.method === "POST" ? wireOf(request.header.get("content-type")) : "connect-unary";
 }
 
 const unitMs: Record<string, number> = { H: 3.6e6, M: 6e4, S: 1e3, m: 1, u: 1e-3, n: 1e-6 };
@@ -40,4 +40,15 @@ export function isByteStream(
   body: UniversalServerRequest["body"],
 ): body is AsyncIterable<Uint8Array> {
   return typeof body === "object" && body !== null && Symbol.asyncIterator in body;
+}
+
+/**
+ * Sends a response without waiting for the rest of its request. On an HTTP/1.1 connection that is to
+ * be used again, connect-node would read that first.
+ */
+export function answerAtOnce(
+  request: UniversalServerRequest,
+  response: UniversalServerResponse,
+): void {
+  if (request.httpVersion.startsWith("1.")) response.header?.set("connection", "close");
 }

@@ -1,3 +1,5 @@
+import { wakeAll } from "../waiting.ts";
+
 /** Whether a service takes calls. */
 export type ServingStatus = "SERVING" | "NOT_SERVING";
 
@@ -14,11 +16,15 @@ export interface Health {
   shutdown(): void;
 }
 
+/** A watcher that falls further behind than this skips ahead. */
+const maxChanges = 64;
+
 /** The side of a `Health` that the service reads. */
 export class HealthState implements Health {
   readonly statuses: Map<string, ServingStatus> = new Map([["", "SERVING"]]);
-  /** Called after every change. */
-  readonly watchers: Set<() => void> = new Set();
+  /** The newest changes, numbered from 1. Watchers read them here, and so need no queue each. */
+  readonly changes: { number: number; service: string; status: ServingStatus }[] = [];
+  readonly waiters: Set<() => void> = new Set();
   isShutDown: boolean = false;
 
   setStatus(service: string, status: ServingStatus): void {
@@ -30,9 +36,7 @@ export class HealthState implements Health {
         `the status of "${service}" must be "SERVING" or "NOT_SERVING", but is ${status}`,
       );
     }
-    if (this.isShutDown) return;
-    this.statuses.set(service, status);
-    this.changed();
+    if (!this.isShutDown) this.change(service, status);
   }
 
   getStatus(service: string): ServingStatus | undefined {
@@ -41,19 +45,22 @@ export class HealthState implements Health {
 
   shutdown(): void {
     this.isShutDown = true;
-    for (const service of this.statuses.keys()) this.statuses.set(service, "NOT_SERVING");
-    this.changed();
+    for (const service of this.statuses.keys()) this.change(service, "NOT_SERVING");
+    wakeAll(this.waiters);
   }
 
   /** Gives a mounted service its default, unless the app has set a status. */
   declare(service: string): void {
     if (this.statuses.has(service)) return;
-    this.statuses.set(service, this.isShutDown ? "NOT_SERVING" : "SERVING");
-    this.changed();
+    this.change(service, this.isShutDown ? "NOT_SERVING" : "SERVING");
   }
 
-  private changed(): void {
-    for (const watcher of [...this.watchers]) watcher();
+  private change(service: string, status: ServingStatus): void {
+    if (this.statuses.get(service) === status) return;
+    this.statuses.set(service, status);
+    this.changes.push({ number: (this.changes.at(-1)?.number ?? 0) + 1, service, status });
+    if (this.changes.length > maxChanges) this.changes.shift();
+    wakeAll(this.waiters);
   }
 }
 

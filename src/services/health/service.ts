@@ -4,13 +4,14 @@ import {
   HealthCheckResponse_ServingStatus as Status,
 } from "../../../gen/grpc/health/v1/health_pb.ts";
 import { clip } from "../../registry/clip.ts";
+import { inWorkerd } from "../../web/workerd.ts";
 import { waitFor } from "../waiting.ts";
 import type { HealthState } from "./health.ts";
 
 /** gRFC A90's limit. */
 const maxListed = 100;
-/** A watcher that falls this far behind skips to the newest status. */
-const maxUnsent = 16;
+/** workerd learns that a watcher has gone only when a write to it fails. */
+const workerdRepeatMs = 30_000;
 
 export function healthService(health: HealthState): ServiceImpl<typeof Health> {
   return {
@@ -38,25 +39,19 @@ async function* watch(
   service: string,
   signal: AbortSignal,
 ): AsyncIterable<{ status: Status }> {
-  const unsent: Status[] = [];
-  let newest: Status | undefined;
-  const look = (): void => {
-    const status = Status[health.getStatus(service) ?? "SERVICE_UNKNOWN"];
-    if (status === newest) return;
-    if (unsent.length === maxUnsent) unsent.length = 0;
-    unsent.push(newest = status);
-  };
-  // Also on abort, because a generator that is dropped at a `yield` never reaches its `finally`.
-  const stop = (): void => void health.watchers.delete(look);
-  signal.addEventListener("abort", stop);
-  if (!signal.aborted) health.watchers.add(look);
-  look();
-  try {
-    while (unsent.length > 0 || !health.isShutDown) {
-      if (unsent.length > 0) yield { status: unsent.shift()! };
-      else await waitFor(signal, [health.watchers]);
+  let seen = health.changes.at(-1)?.number ?? 0;
+  let sent: Status | undefined;
+  let sentAt = 0;
+  while (true) {
+    const change = health.changes.find((each) => each.number > seen && each.service === service);
+    seen = (change ?? health.changes.at(-1))?.number ?? 0;
+    const status = Status[change?.status ?? health.getStatus(service) ?? "SERVICE_UNKNOWN"];
+    if (status !== sent || inWorkerd() && Date.now() - sentAt > workerdRepeatMs) {
+      [sent, sentAt] = [status, Date.now()];
+      yield { status };
+    } else if (change === undefined) {
+      if (health.isShutDown) return;
+      await waitFor(signal, health.waiters);
     }
-  } finally {
-    stop();
   }
 }

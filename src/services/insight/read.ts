@@ -1,6 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { callLog, type CallRecord, maxSlowest } from "../../registry/calls.ts";
+import { readClock } from "../../registry/clock.ts";
 import { type MethodKey, methods, type MethodStats } from "../../registry/methods.ts";
 import {
   addRecent,
@@ -24,7 +25,7 @@ export function readInsight(
   maxInFlight: number,
 ): MessageInitShape<typeof pb.InsightSchema> {
   const log = callLog();
-  const clock = performance.now();
+  const clock = readClock();
   const tick = tickOf(clock);
   const wanted = (method: MethodKey): boolean => !appOnly || method.traffic === "app";
   const [served, called] = [methods().server, methods().client].map((table) =>

@@ -1,4 +1,3 @@
-import { durationMs } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError, type ServiceImpl } from "@connectrpc/connect";
 import type { InsightService } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { type Closing, waitFor } from "../waiting.ts";
@@ -12,12 +11,13 @@ export function insightService(closing: Closing): ServiceImpl<typeof InsightServ
     getInsight: (request) => ({ insight: readInsight(request.appOnly, limitOf(request)) }),
     async *watchInsight(request, { signal }) {
       const limit = limitOf(request);
-      const asked = request.interval ? durationMs(request.interval) : 1000;
+      const { seconds, nanos } = request.interval ?? { seconds: 1n, nanos: 0 };
+      const asked = Number(seconds) * 1000 + nanos / 1e6;
       const intervalMs = Math.min(Math.max(asked, 100), 3_600_000);
       // A state is built only once the reader has taken the one before, so none ever queues here.
       do {
         yield { insight: readInsight(request.appOnly, limit) };
-        if (!closing.closed) await waitFor(signal, [closing.waiters], intervalMs);
+        if (!closing.closed) await waitFor(signal, closing.waiters, intervalMs);
       } while (!closing.closed);
     },
   };
