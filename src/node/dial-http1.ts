@@ -60,6 +60,8 @@ export class Http1Dialler {
     this.requests.add(request);
     backend.dialling();
     request.on("socket", (raw) => {
+      // Deno gives a request a second socket if its first turns out to be dead.
+      hasBegun = false;
       if (!raw.connecting) begin(raw);
       else raw.prependOnceListener(isTls(raw) ? "secureConnect" : "connect", () => begin(raw));
     });
@@ -82,16 +84,17 @@ export class Http1Dialler {
   private watchSocket(raw: Socket): ClientSocket {
     const { backend } = this;
     const socket = backend.add(raw);
+    let failure: Error | undefined;
     this.sockets.set(raw, socket);
     backend.ready(socket);
+    // A call that is cancelled as its response ends leaves an error that nobody else listens for.
+    raw.on("error", (error) => failure = error);
     raw.on("close", () => {
-      const { errored, readableEnded } = raw;
       // HTTP/1.1 closes a connection to cancel a call, and once it has been idle for some seconds.
-      if (errored && !(errored instanceof ConnectError)) {
-        backend.lost(socket, "warning", describeError(errored));
+      if (failure && !(failure instanceof ConnectError)) {
+        backend.lost(socket, "warning", describeError(failure));
       } else {
-        const closer = readableEnded ? "server" : "client";
-        backend.lost(socket, "info", `the ${closer} ended an HTTP/1.1 connection`);
+        backend.lost(socket, "info", "an HTTP/1.1 connection ended");
       }
       backend.remove(socket);
     });
