@@ -1,17 +1,6 @@
-import {
-  type Insight,
-  Side,
-  type Stats,
-} from "../../../gen/connectadmin/v1/insight_pb.ts";
-import type {
-  ChannelData,
-  ServerData,
-} from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import {
-  listChannels,
-  listServers,
-  type ReadOptions,
-} from "../../inspect/channelz.ts";
+import { type Insight, Side, type Stats } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import type { ChannelData, ServerData } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
+import { listChannels, listServers, type ReadOptions } from "../../inspect/channelz.ts";
 import { millis } from "../../inspect/format.ts";
 import { total } from "../../inspect/insight.ts";
 import type { Counters } from "./history.ts";
@@ -55,9 +44,7 @@ export function insightCounters(insight: Insight): Map<string, Counters> {
   return new Map([
     ["server", countersOf(insight.serverTotal)],
     ["client", countersOf(insight.clientTotal)],
-    ...insight.methods.map((method) =>
-      [methodKey(method), countersOf(method.stats)] as const
-    ),
+    ...insight.methods.map((method) => [methodKey(method), countersOf(method.stats)] as const),
   ]);
 }
 

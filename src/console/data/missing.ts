@@ -19,9 +19,7 @@ export const skipMissing: Interceptor = (next) => async (request) => {
     }
   }
   const response = await next(request).catch(remember);
-  return response.stream
-    ? { ...response, message: watched(response.message) }
-    : response;
+  return response.stream ? { ...response, message: watched(response.message) } : response;
 };
 
 /** For when another process may be answering. */

@@ -9,6 +9,7 @@ import { token } from "./address.ts";
 import { insightCounters, readChannelzCounters } from "./counters.ts";
 import { extend, type History, interrupt } from "./history.ts";
 import { forgetMissing } from "./missing.ts";
+import { relay } from "./relay.ts";
 import { Store } from "./store.ts";
 import { transport } from "./transport.ts";
 import { hidden, paused, sleep, timeoutMs, untilChange } from "./waiting.ts";
@@ -76,7 +77,7 @@ async function beat(signal: AbortSignal): Promise<number> {
   const problems = [insight, counters, last];
   if (last.state !== "ok" && problems.some(keepsUsOut)) return fail(problems);
   if (!counters.value) forgetMissing();
-  const time = Date.now();
+  const time = relay.value?.dumpTime ?? Date.now();
   const history = extend(
     pulse.value.history,
     time,

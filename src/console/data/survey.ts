@@ -5,6 +5,7 @@ import { inspect, type Inspection } from "../../inspect/inspection.ts";
 import { fetchCsdsJson } from "../../inspect/xds.ts";
 import type { ReadOptions } from "../../inspect/channelz.ts";
 import { poll } from "./poll.ts";
+import { relay } from "./relay.ts";
 import { Store } from "./store.ts";
 import { jsonTransport, transport } from "./transport.ts";
 
@@ -32,5 +33,5 @@ async function read(
   if (channelz.state === "unreachable" && insight.state !== "ok") {
     throw channelz.error;
   }
-  return { ...found, findings: diagnose(found) };
+  return { ...found, findings: diagnose({ ...found, time: relay.value?.dumpTime ?? found.time }) };
 }

@@ -1,16 +1,9 @@
 import type { DescMethod } from "@bufbuild/protobuf";
-import {
-  Code,
-  ConnectError,
-  type Interceptor,
-  type Transport,
-} from "@connectrpc/connect";
-import {
-  createConnectTransport,
-  createGrpcWebTransport,
-} from "@connectrpc/connect-web";
+import { Code, ConnectError, type Interceptor, type Transport } from "@connectrpc/connect";
+import { createConnectTransport, createGrpcWebTransport } from "@connectrpc/connect-web";
 import { baseUrl, token } from "./address.ts";
 import { skipMissing } from "./missing.ts";
+import { keyHeader, noteRelay, relay } from "./relay.ts";
 
 /** Whole names, so that no service of the app's can pass for one of them. */
 const adminServices = new Set([
@@ -26,16 +19,12 @@ export function isAdminService(name: string): boolean {
   return adminServices.has(name);
 }
 
-/** `connect-admin ui` relays app calls only with this key, which it gives to holders of the token. */
-const relayHeader = "connect-admin-relay";
-let relayKey: string | undefined;
-
 const authorise: Interceptor = (next) => (request) => {
   if (isAdminService(request.service.typeName)) {
     if (token.value) {
       request.header.set("authorization", `Bearer ${token.value}`);
     }
-  } else if (relayKey) request.header.set(relayHeader, relayKey);
+  } else if (relay.value) request.header.set(keyHeader, relay.value.key);
   return next(request);
 };
 
@@ -49,7 +38,7 @@ async function send(...request: Parameters<typeof fetch>): Promise<Response> {
     if (!(cause instanceof TypeError)) throw cause;
     throw new ConnectError("the server does not answer", Code.Unavailable);
   });
-  relayKey = response.headers.get(relayHeader) ?? relayKey;
+  noteRelay(response.headers);
   if (response.status === 415) throw wrongProtocol;
   return response;
 }
@@ -83,8 +72,7 @@ function createTransport(
   }
 
   return {
-    unary: (method, ...rest) =>
-      negotiate(method, (via) => via.unary(method, ...rest)),
+    unary: (method, ...rest) => negotiate(method, (via) => via.unary(method, ...rest)),
     async stream(method, signal, timeoutMs, header, input) {
       // A browser's request is one message, and a second try needs it again.
       const { value } = await input[Symbol.asyncIterator]().next();

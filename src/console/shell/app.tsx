@@ -44,11 +44,9 @@ function Content(current: Route): VNode {
       </Notice>
     );
   }
-  return View
-    ? <View {...current} />
-    : (
-      <Notice icon="absent" title="There is no such page">
-        <a href={href([])}>Go to the overview</a>
-      </Notice>
-    );
+  return View ? <View {...current} /> : (
+    <Notice icon="absent" title="There is no such page">
+      <a href={href([])}>Go to the overview</a>
+    </Notice>
+  );
 }

@@ -42,9 +42,7 @@ function focusNext(selector: string, step: 1 | -1): void {
   const stops = [...document.querySelectorAll<HTMLElement>(selector)]
     .map((each) => each.matches("input") ? each : each.querySelector("a"))
     .filter((each) => each !== null);
-  const from = document.activeElement === document.body
-    ? last
-    : document.activeElement;
+  const from = document.activeElement === document.body ? last : document.activeElement;
   const at = stops.findIndex((each) => each === from);
   const next = stops.at(
     at < 0 ? Math.min(step, 0) : (at + step) % stops.length,

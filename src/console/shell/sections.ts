@@ -27,7 +27,7 @@ export const sections: Section[] = [
     title: "Overview",
     icon: "pulse",
     path: "",
-    flags: ["method", "health", "socket"],
+    flags: ["method", "in-flight", "channel", "subchannel", "socket", "health", "xds"],
     views: { "": Overview, "methods/": Method },
   },
   {
@@ -41,7 +41,7 @@ export const sections: Section[] = [
     title: "Servers",
     icon: "server",
     path: "servers",
-    views: { "servers": Servers, "servers/": Server, "sockets/": Socket },
+    views: { "servers": Servers, "servers/": Server },
   },
   {
     title: "Channels",
@@ -74,5 +74,6 @@ export function findView(
 ): { section?: Section; View?: FunctionComponent<Route> } {
   const key = `${path[0] ?? ""}${path.length > 1 ? "/" : ""}`;
   const section = sections.find(({ views }) => Object.hasOwn(views, key));
-  return { section, View: section?.views[key] };
+  // A socket may be a server's or a channel's, so it is in no section.
+  return { section, View: key === "sockets/" ? Socket : section?.views[key] };
 }

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { Finding } from "../../inspect/diagnosis/finding.ts";
-import { baseUrl, href, token } from "../data/address.ts";
+import { href, token } from "../data/address.ts";
 import { useStore } from "../data/store.ts";
 import { paused } from "../data/waiting.ts";
 import { Icon, type IconName } from "../ui/icon.tsx";
@@ -10,7 +10,7 @@ import { type Section, sections } from "./sections.ts";
 import { severityTone, useStatus } from "./status.ts";
 
 export function Sidebar({ current }: { current?: Section }): VNode {
-  const { label, tone, findings } = useStatus();
+  const { name, label, tone, findings } = useStatus();
   const isPaused = useStore(paused);
   return (
     <aside class="sidebar">
@@ -20,7 +20,7 @@ export function Sidebar({ current }: { current?: Section }): VNode {
         </span>
         <div>
           <strong>connect-admin</strong>
-          <span title={baseUrl}>{baseUrl.replace(/^\w+:\/\//, "")}</span>
+          <span title={name}>{name}</span>
         </div>
       </header>
       <nav aria-label="Views">
@@ -33,9 +33,7 @@ export function Sidebar({ current }: { current?: Section }): VNode {
             <Icon name={section.icon} />
             {section.title}
             {flag(
-              findings.filter(({ link }) =>
-                section.flags?.includes(link.kind) ?? false
-              ),
+              findings.filter(({ link }) => section.flags?.includes(link.kind) ?? false),
             )}
           </a>
         ))}
@@ -68,13 +66,7 @@ function flag(findings: Finding[]): VNode | false {
 
 function action(icon: IconName, label: string, act: () => void): VNode {
   return (
-    <button
-      type="button"
-      class={`quiet ${icon}`}
-      title={label}
-      aria-label={label}
-      onClick={act}
-    >
+    <button type="button" class={`quiet ${icon}`} title={label} aria-label={label} onClick={act}>
       <Icon name={icon} />
     </button>
   );

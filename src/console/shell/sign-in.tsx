@@ -41,11 +41,7 @@ export function SignIn(): VNode {
         autocomplete="off"
         required
       />
-      {unusable && (
-        <p class="bad" role="alert">
-          A token has only printable ASCII characters.
-        </p>
-      )}
+      {unusable && <p class="bad" role="alert">A token has only printable ASCII characters.</p>}
       <button type="submit" class="primary">Unlock</button>
       <p class="note">The server says: {trouble}</p>
     </form>

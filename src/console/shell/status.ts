@@ -1,6 +1,8 @@
 import { useEffect } from "preact/hooks";
 import type { Finding } from "../../inspect/diagnosis/finding.ts";
+import { baseUrl } from "../data/address.ts";
 import { connection } from "../data/pulse.ts";
+import { relay } from "../data/relay.ts";
 import { useStore } from "../data/store.ts";
 import { survey } from "../data/survey.ts";
 import { paused } from "../data/waiting.ts";
@@ -10,6 +12,7 @@ import type { Tone } from "../ui/panels.tsx";
 const states = {
   connecting: ["Connecting", "neutral"],
   live: ["Live", "good"],
+  dump: ["Dump", "neutral"],
   paused: ["Paused", "info"],
   refused: ["Locked", "warn"],
   unreachable: ["Unreachable", "bad"],
@@ -29,30 +32,22 @@ export function severityTone(findings: Finding[]): Tone {
 }
 
 /** How things stand. The tab's title and icon say it too, for when the console is left open. */
-export function useStatus(): {
-  label: string;
-  tone: Tone;
-  findings: Finding[];
-} {
+export function useStatus(): { name: string; label: string; tone: Tone; findings: Finding[] } {
   const state = useStore(connection);
-  const [label, tone] = states[useStore(paused) ? "paused" : state];
+  const { target, dumpTime } = useStore(relay) ?? {};
+  const name = target || baseUrl.replace(/^\w+:\/\//, "");
+  const [label, tone] =
+    states[useStore(paused) ? "paused" : dumpTime && state === "live" ? "dump" : state];
   const found = useStore(survey)?.findings;
   const findings = found && state !== "refused" ? found : [];
-  const prefix = label !== "Live"
-    ? `${label} · `
-    : findings.length
-    ? `(${findings.length}) `
-    : "";
+  const prefix = label !== "Live" ? `${label} · ` : findings.length ? `(${findings.length}) ` : "";
   const colour = colours[label === "Live" ? severityTone(findings) : tone];
   useEffect(() => {
-    document.title = `${prefix}${location.host} · connect-admin`;
-    const icon =
-      `<svg xmlns="http://www.w3.org/2000/svg" viewBox="-2 -2 24 24">` +
+    document.title = `${prefix}${name} · connect-admin`;
+    const icon = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="-2 -2 24 24">` +
       `<rect x="-2" y="-2" width="24" height="24" rx="6" fill="${colour}"/>` +
       `<path d="${iconPaths.pulse}" fill="none" stroke="#fff" stroke-width="2"/></svg>`;
-    document.querySelector("link")!.href = `data:image/svg+xml,${
-      encodeURIComponent(icon)
-    }`;
-  }, [prefix, colour]);
-  return { label, tone, findings };
+    document.querySelector("link")!.href = `data:image/svg+xml,${encodeURIComponent(icon)}`;
+  }, [prefix, name, colour]);
+  return { name, label, tone, findings };
 }

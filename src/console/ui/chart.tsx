@@ -26,8 +26,8 @@ interface ChartProps {
   atLeast: number;
 }
 
-const height = 116;
-const minSpanSeconds = 60;
+const height = 104;
+const minSpanSeconds = 30;
 
 /** A figure with its history. Pointing at one chart reads the same moment off all of them. */
 export function Chart(props: ChartProps): VNode {
@@ -45,9 +45,7 @@ export function Chart(props: ChartProps): VNode {
       data,
       holder,
     );
-    const resizing = new ResizeObserver(() =>
-      made.setSize({ width: holder.clientWidth, height })
-    );
+    const resizing = new ResizeObserver(() => made.setSize({ width: holder.clientWidth, height }));
     resizing.observe(holder);
     plot.current = made;
     return () => (resizing.disconnect(), made.destroy());
@@ -58,8 +56,7 @@ export function Chart(props: ChartProps): VNode {
     <section class="card chart" aria-label={title} ref={root}>
       <h2>{title}</h2>
       <p>
-        <strong>{props.figure}</strong>{" "}
-        <span class="note">{props.caption}</span>
+        <strong>{props.figure}</strong> <span class="note">{props.caption}</span>
       </p>
       <div class="plot" role="img" aria-label={`${title} over time`} />
       <ul class="keys">
@@ -72,9 +69,7 @@ export function Chart(props: ChartProps): VNode {
             </li>
           );
         })}
-        {pointed !== null && (
-          <li class="when">{clockTime(times[pointed] * 1000)}</li>
-        )}
+        {pointed !== null && <li class="when">{clockTime(times[pointed] * 1000)}</li>}
       </ul>
     </section>
   );
@@ -86,12 +81,9 @@ function optionsFor(
   onPoint: (index: number | null) => void,
 ): uPlot.Options {
   // A canvas knows no CSS variables, so it borrows the colours of the elements around it.
-  const keys = [...root.querySelectorAll(".keys i")].map((key) =>
-    getComputedStyle(key).color
-  );
+  const keys = [...root.querySelectorAll(".keys i")].map((key) => getComputedStyle(key).color);
   const { color, fontFamily } = getComputedStyle(root.querySelector(".note")!);
-  const faded = (rgb: string, alpha: number): string =>
-    rgb.replace(")", `, ${alpha})`);
+  const faded = (rgb: string, alpha: number): string => rgb.replace(")", `, ${alpha})`);
   const axis = {
     stroke: color,
     font: `10.5px ${fontFamily}`,
@@ -124,7 +116,7 @@ function optionsFor(
       },
       {
         ...axis,
-        size: 48,
+        size: 52,
         space: 26,
         grid: { stroke: faded(color, 0.16), width: 1 },
         values: (_, ticks) => ticks.map(format),

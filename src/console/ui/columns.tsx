@@ -20,11 +20,7 @@ export function failuresColumn<Row>(
 ): Column<Row> {
   return {
     ...numberColumn(title, value),
-    cell: (row) => (
-      <span class={value(row) ? "bad" : "faint"}>
-        {formatCount(value(row)!)}
-      </span>
-    ),
+    cell: (row) => <span class={value(row) ? "bad" : "faint"}>{formatCount(value(row)!)}</span>,
   };
 }
 

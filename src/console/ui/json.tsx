@@ -16,9 +16,5 @@ export function Json({ value }: { value: JsonValue }): VNode {
 }
 
 function kindOf(token: string): string {
-  return token.endsWith(":")
-    ? "key"
-    : token.startsWith('"')
-    ? "string"
-    : "literal";
+  return token.endsWith(":") ? "key" : token.startsWith('"') ? "string" : "literal";
 }

@@ -40,9 +40,7 @@ export function entityLink(
   kind: keyof Entities,
   id: bigint,
 ): VNode | undefined {
-  return id
-    ? <a class="entity" href={entityHref(kind, id)}>{kind} {String(id)}</a>
-    : undefined;
+  return id ? <a class="entity" href={entityHref(kind, id)}>{kind} {String(id)}</a> : undefined;
 }
 
 /** A method's name, with its package dimmed so that the eye finds the rest. */

@@ -4,15 +4,11 @@ import { Notice } from "./panels.tsx";
 
 /** How a target comes by each service. */
 const remedies = {
-  channelz:
-    "Servers, channels and sockets come from grpc.channelz.v1.Channelz.",
+  channelz: "Servers, channels and sockets come from grpc.channelz.v1.Channelz.",
   health: "Statuses come from grpc.health.v1.Health.",
-  Insight:
-    "Figures for each method and call come from the Insight service of adminRoutes(router).",
-  reflection:
-    "Services and their schemas come from grpc.reflection.v1.ServerReflection.",
-  CSDS:
-    "xDS resources come from CSDS, which a process serves once it has called enableXds().",
+  Insight: "Figures for each method and call come from the Insight service of adminRoutes(router).",
+  reflection: "Services and their schemas come from grpc.reflection.v1.ServerReflection.",
+  CSDS: "xDS resources come from CSDS, which a process serves once it has called enableXds().",
 };
 
 interface LoadedProps<T> {
@@ -26,13 +22,7 @@ export function Loaded<T>(
   { reading, service, children }: LoadedProps<T>,
 ): VNode {
   if (!reading) {
-    return (
-      <div
-        class="loading"
-        role="progressbar"
-        aria-label={`Reading ${service}`}
-      />
-    );
+    return <div class="loading" role="progressbar" aria-label={`Reading ${service}`} />;
   }
   if (reading.state === "ok") return <>{children(reading.value)}</>;
   if (reading.state === "absent") {

@@ -44,9 +44,7 @@ export function Card(
     <section class="card" aria-label={props.title}>
       <header>
         <h2>{props.title}</h2>
-        {Boolean(props.count) && (
-          <span class="count">{formatCount(props.count!)}</span>
-        )}
+        {Boolean(props.count) && <span class="count">{formatCount(props.count!)}</span>}
         {props.note && <span class="note">{props.note}</span>}
         <div class="actions">{props.actions}</div>
       </header>
@@ -75,9 +73,7 @@ export function Notice(
 type Labelled = Record<string, ComponentChildren>;
 
 function entries(items: Labelled): VNode[] {
-  return Object.entries(items).filter(([, value]) =>
-    value !== undefined && value !== ""
-  ).map((
+  return Object.entries(items).filter(([, value]) => value !== undefined && value !== "").map((
     [label, value],
   ) => (
     <div key={label}>

@@ -59,45 +59,29 @@ export function Table<Row>(props: TableProps<Row>): VNode {
   useEffect(() => props.onShow?.(shown, sort?.title), [matching, page]);
 
   function sortBy(column: Column<Row>): void {
-    const descending = sort?.title === column.title
-      ? !sort.descending
-      : !isText(column);
+    const descending = sort?.title === column.title ? !sort.descending : !isText(column);
     setSort({ title: column.title, descending });
     setPage(0);
   }
   const search = (rows.length > 1 || filter !== "") && (
-    <FilterBox
-      what={title}
-      value={filter}
-      onInput={(text) => (setFilter(text), setPage(0))}
-    />
+    <FilterBox what={title} value={filter} onInput={(text) => (setFilter(text), setPage(0))} />
   );
   return (
-    <Card
-      title={title}
-      count={rows.length}
-      note={props.note}
-      actions={[props.actions, search]}
-    >
+    <Card title={title} count={rows.length} note={props.note} actions={[props.actions, search]}>
       {shown.length === 0
-        ? (
-          <Notice
-            icon="empty"
-            title={rows.length ? `Nothing matches “${filter}”` : props.empty}
-          />
-        )
+        ? <Notice icon="empty" title={rows.length ? `Nothing matches “${filter}”` : props.empty} />
         : (
           <div class="scroll">
             <table>
               <thead>
                 <tr>
                   {columns.map((column) => (
-                    <th
-                      key={column.title}
-                      class={classOf(column)}
-                      aria-sort={order(column, sort)}
-                    >
-                      <button type="button" onClick={() => sortBy(column)}>
+                    <th key={column.title} class={classOf(column)} aria-sort={order(column, sort)}>
+                      <button
+                        type="button"
+                        onClick={() =>
+                          sortBy(column)}
+                      >
                         {column.title}
                       </button>
                     </th>
@@ -109,9 +93,7 @@ export function Table<Row>(props: TableProps<Row>): VNode {
                   (row, at) => (
                     <tr key={props.keyOf?.(row) ?? at}>
                       {columns.map((column) => (
-                        <td key={column.title} class={classOf(column)}>
-                          {cellOf(column, row)}
-                        </td>
+                        <td key={column.title} class={classOf(column)}>{cellOf(column, row)}</td>
                       ))}
                     </tr>
                   ),
@@ -136,7 +118,8 @@ export function Table<Row>(props: TableProps<Row>): VNode {
           <button
             type="button"
             disabled={page === lastPage}
-            onClick={() => setPage(page + 1)}
+            onClick={() =>
+              setPage(page + 1)}
           >
             Next
           </button>
@@ -164,7 +147,7 @@ function order<Row>(
 
 function cellOf<Row>(column: Column<Row>, row: Row): ComponentChildren {
   const value = column.value(row);
-  if (value === undefined || value === "") return <span class="faint">–</span>;
+  if (value === undefined || value === "") return <span class="faint dash">–</span>;
   return column.cell?.(row) ??
     (typeof value === "string" ? value : formatCount(value));
 }
@@ -180,9 +163,7 @@ function select<Row>(
   const matches = matcher(filter);
   const searched = columns.filter(isText);
   const kept = filter
-    ? rows.filter((row) =>
-      matches(searched.map(({ value }) => value(row)).join(" "))
-    )
+    ? rows.filter((row) => matches(searched.map(({ value }) => value(row)).join(" ")))
     : rows;
   const column = columns.find(({ title }) => title === sort?.title);
   if (!column) return kept;
@@ -194,9 +175,7 @@ function select<Row>(
         return Number(a === undefined) - Number(b === undefined);
       }
       return sign *
-        (typeof a === "string"
-          ? collator.compare(a, String(b))
-          : Number(a) - Number(b));
+        (typeof a === "string" ? collator.compare(a, String(b)) : Number(a) - Number(b));
     },
   ).map(([, row]) => row);
 }

@@ -8,6 +8,11 @@ export function clockTime(at: number): string {
   return new Date(at).toTimeString().slice(0, 8);
 }
 
+/** "2026-03-01 14:03 UTC". */
+export function utcTime(at: number): string {
+  return `${new Date(at).toISOString().slice(0, -8).replace("T", " ")} UTC`;
+}
+
 /** "3 s ago" by the target's clock, with the exact time on hover. */
 function Ago({ at }: { at: number }): VNode {
   const { time } = useStore(pulse);

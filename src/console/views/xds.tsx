@@ -23,9 +23,7 @@ const types = [
 ];
 
 function rowsOf(clients: XdsClient[]): Row[] {
-  return clients.flatMap(({ scope, resources }) =>
-    resources.map((each) => ({ ...each, scope }))
-  )
+  return clients.flatMap(({ scope, resources }) => resources.map((each) => ({ ...each, scope })))
     .sort((a, b) => types.indexOf(a.type) - types.indexOf(b.type));
 }
 
@@ -82,9 +80,7 @@ export function Resource({ path: [, typeName, name], query }: Route): VNode {
     typeUrl: typeName,
     name,
   });
-  const resource = rowsOf(reading?.value ?? []).find((row) =>
-    xdsHref(row) === wanted
-  );
+  const resource = rowsOf(reading?.value ?? []).find((row) => xdsHref(row) === wanted);
   return (
     <>
       <Heading
@@ -127,9 +123,7 @@ function details(
         </Card>
       )}
       <Card title="Accepted configuration">
-        {config
-          ? <Json value={config} />
-          : <Notice icon="empty" title="None has been accepted" />}
+        {config ? <Json value={config} /> : <Notice icon="empty" title="None has been accepted" />}
       </Card>
     </>
   );

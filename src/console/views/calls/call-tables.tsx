@@ -4,12 +4,7 @@ import { formatCount, millis, timeOf } from "../../../inspect/format.ts";
 import { withAdminCalls } from "../../data/pulse.ts";
 import { useStore } from "../../data/store.ts";
 import { paused } from "../../data/waiting.ts";
-import {
-  durationColumn,
-  minor,
-  statusColumn,
-  timeColumn,
-} from "../../ui/columns.tsx";
+import { durationColumn, minor, statusColumn, timeColumn } from "../../ui/columns.tsx";
 import { entityHref, entityLink, MethodLink } from "../../ui/links.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
 
@@ -17,8 +12,12 @@ interface Calls {
   calls: Call[];
 }
 
-const took = ({ duration }: Call): number | undefined =>
-  duration && millis(duration);
+const took = ({ duration }: Call): number | undefined => duration && millis(duration);
+
+export function endOf(call: Call): number | undefined {
+  const start = timeOf(call.startTime);
+  return start && start + (took(call) ?? 0);
+}
 
 const method: Column<Call> = {
   title: "Method",
@@ -34,29 +33,20 @@ const peer: Column<Call> = {
   title: "Peer",
   value: ({ peer, target }) => peer || target,
   cell: ({ peer, target, socketId }) =>
-    socketId
-      ? <a href={entityHref("socket", socketId)}>{peer || target}</a>
-      : peer || target,
+    socketId ? <a href={entityHref("socket", socketId)}>{peer || target}</a> : peer || target,
   minor: true,
 };
 const owner: Column<Call> = {
   title: "Via",
   value: ({ serverId, channelId }) =>
-    serverId
-      ? `server ${serverId}`
-      : channelId
-      ? `channel ${channelId}`
-      : undefined,
+    serverId ? `server ${serverId}` : channelId ? `channel ${channelId}` : undefined,
   cell: (call) =>
     entityLink("server", call.serverId) ??
       entityLink("channel", call.channelId),
   minor: true,
 };
 const status = statusColumn<Call>("Status", ({ code }) => code);
-const ended = timeColumn<Call>("Ended", (call) => {
-  const start = timeOf(call.startTime);
-  return start && start + (took(call) ?? 0);
-});
+const ended = timeColumn("Ended", endOf);
 
 const inFlightColumns: Column<Call>[] = [
   method,
@@ -89,7 +79,7 @@ export function InFlightTable(
 }
 
 const failureColumns: Column<Call>[] = [
-  ended,
+  minor(ended),
   method,
   status,
   { title: "Message", value: ({ message }) => message, kind: "prose" },

@@ -4,12 +4,7 @@ import { pulse } from "../../data/pulse.ts";
 import { useStore } from "../../data/store.ts";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Heading } from "../../ui/panels.tsx";
-import {
-  AdminCallsToggle,
-  FailuresTable,
-  InFlightTable,
-  SlowestTable,
-} from "./call-tables.tsx";
+import { AdminCallsToggle, FailuresTable, InFlightTable, SlowestTable } from "./call-tables.tsx";
 
 export function Calls(): VNode {
   const { insight } = useStore(pulse);

@@ -1,11 +1,7 @@
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import type { Stats } from "../../../../gen/connectadmin/v1/insight_pb.ts";
-import {
-  formatCount,
-  formatDuration,
-  formatShare,
-} from "../../../inspect/format.ts";
+import { formatCount, formatDuration, formatShare } from "../../../inspect/format.ts";
 import { countersOf } from "../../data/counters.ts";
 import type { Point } from "../../data/history.ts";
 import { Chart, type Line } from "../../ui/chart.tsx";
@@ -24,9 +20,7 @@ export function Charts(
     { label, colour, values: points.map((point) => point[field] ?? null) }
   );
   const newest = points.findLast(({ ended }) => ended !== undefined);
-  const { ended = 0, failed = 0, rate } = stats
-    ? recentOf(stats)
-    : newest ?? {};
+  const { ended = 0, failed = 0, rate } = stats ? recentOf(stats) : newest ?? {};
   const { inFlight = 0, p99 } = stats ? countersOf(stats) : newest ?? {};
   return (
     <div class="charts">

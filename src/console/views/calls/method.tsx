@@ -7,15 +7,11 @@ import { countersOf, methodKey } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
 import { useStore } from "../../data/store.ts";
 import { Badge, toneOf } from "../../ui/badge.tsx";
-import { entityLink } from "../../ui/links.tsx";
+import { FindingsAbout } from "../../ui/finding-list.tsx";
+import { entityLink, methodHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Card, Heading, Notice, type Tone } from "../../ui/panels.tsx";
-import {
-  AdminCallsToggle,
-  FailuresTable,
-  InFlightTable,
-  SlowestTable,
-} from "./call-tables.tsx";
+import { AdminCallsToggle, FailuresTable, InFlightTable, SlowestTable } from "./call-tables.tsx";
 import { Charts } from "./charts.tsx";
 
 export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
@@ -27,40 +23,26 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
     name,
     target,
   });
-  const method = insight?.value?.methods.find((each) =>
-    methodKey(each) === key
-  );
+  const method = insight?.value?.methods.find((each) => methodKey(each) === key);
   const trail = {
     title: "Overview",
     href: href([], { side: outgoing ? "client" : "" }),
   };
-  const badge = (
-    <Badge
-      status={outgoing ? `outgoing to ${target}` : "incoming"}
-      tone="neutral"
-    />
-  );
+  const badge = <Badge status={outgoing ? `outgoing to ${target}` : "incoming"} tone="neutral" />;
   return (
     <>
       <Heading title={name} trail={trail} badge={badge}>
         {method &&
           (entityLink("server", method.serverId) ??
             entityLink("channel", method.channelId))}
-        {method && !outgoing && (
-          <a class="button" href={href(["services", ...parts])}>Call it</a>
-        )}
-        {insight?.value && method?.traffic !== pb.Traffic.APP && (
-          <AdminCallsToggle />
-        )}
+        {method && !outgoing && <a class="button" href={href(["services", ...parts])}>Call it</a>}
+        {insight?.value && method?.traffic !== pb.Traffic.APP && <AdminCallsToggle />}
       </Heading>
       <Loaded reading={insight} service="Insight">
         {(value) =>
-          method ? <Details method={method} insight={value} /> : (
-            <Notice
-              icon="empty"
-              title="No call to this method has been counted"
-            />
-          )}
+          method
+            ? <Details method={method} insight={value} />
+            : <Notice icon="empty" title="No call to this method has been counted" />}
       </Loaded>
     </>
   );
@@ -78,23 +60,15 @@ function Details(
   if (failures.length === 0 && lastFailure) failures.push(lastFailure);
   return (
     <>
+      <FindingsAbout href={methodHref(method)} />
       <Charts points={pulse.value.history.get(key) ?? []} stats={stats} />
       <div class="pair">
         <Shares title="By status" counts={stats?.byCode} tone={toneOf} />
-        <Shares
-          title="By protocol"
-          counts={stats?.byProtocol}
-          tone={() => "info"}
-        />
+        <Shares title="By protocol" counts={stats?.byProtocol} tone={() => "info"} />
       </div>
       <FailuresTable calls={failures} />
-      <InFlightTable
-        calls={own(insight.inFlight)}
-        total={countersOf(stats).inFlight}
-      />
-      {method.kind === pb.Kind.UNARY && (
-        <SlowestTable calls={own(insight.slowest)} />
-      )}
+      <InFlightTable calls={own(insight.inFlight)} total={countersOf(stats).inFlight} />
+      {method.kind === pb.Kind.UNARY && <SlowestTable calls={own(insight.slowest)} />}
     </>
   );
 }
@@ -110,25 +84,20 @@ function Shares(
   const shares = Object.entries(counts).sort(([, a], [, b]) => Number(b - a));
   return (
     <Card title={title} note="since the process started">
-      {all === 0
-        ? <Notice icon="empty" title="No call has ended yet" />
-        : (
-          <ul class="shares">
-            {shares.map(([name, count]) => (
-              <li key={name}>
-                <span>{name}</span>
-                <span class="bar">
-                  <i
-                    class={tone(name)}
-                    style={{ width: `${100 * Number(count) / all}%` }}
-                  />
-                </span>
-                <b>{formatCount(count)}</b>
-                <span class="faint">{formatShare(Number(count), all)}</span>
-              </li>
-            ))}
-          </ul>
-        )}
+      {all === 0 ? <Notice icon="empty" title="No call has ended yet" /> : (
+        <ul class="shares">
+          {shares.map(([name, count]) => (
+            <li key={name}>
+              <span>{name}</span>
+              <span class="bar">
+                <i class={tone(name)} style={{ width: `${100 * Number(count) / all}%` }} />
+              </span>
+              <b>{formatCount(count)}</b>
+              <span class="faint">{formatShare(Number(count), all)}</span>
+            </li>
+          ))}
+        </ul>
+      )}
     </Card>
   );
 }

@@ -1,29 +1,26 @@
 import type { VNode } from "preact";
-import {
-  type Method,
-  Side,
-} from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { type Method, Side } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatShare } from "../../../inspect/format.ts";
+import { methodLabel } from "../../../inspect/insight.ts";
 import { countersOf, methodKey } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
-import {
-  durationColumn,
-  failuresColumn,
-  minor,
-  numberColumn,
-} from "../../ui/columns.tsx";
+import { durationColumn, failuresColumn, minor, numberColumn } from "../../ui/columns.tsx";
 import { MethodLink } from "../../ui/links.tsx";
 import { Sparkline } from "../../ui/sparkline.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
 import { formatRate, recentOf } from "./recent.ts";
 
-const name: Column<Method> = {
-  title: "Method",
-  value: ({ name }) => name,
-  cell: (method) => <MethodLink method={method} />,
-};
-
-const figures: Column<Method>[] = [
+const columns: Column<Method>[] = [
+  {
+    title: "Method",
+    value: methodLabel,
+    cell: (method) => (
+      <>
+        <MethodLink method={method} />
+        <div class="note">{method.target}</div>
+      </>
+    ),
+  },
   {
     ...numberColumn("Rate", ({ stats }) => recentOf(stats).rate),
     cell: (method) => (
@@ -40,26 +37,15 @@ const figures: Column<Method>[] = [
     }),
     cell({ stats }) {
       const { failed, ended } = recentOf(stats);
-      return (
-        <span class={failed ? "bad" : "faint"}>
-          {formatShare(failed, ended)}
-        </span>
-      );
+      return <span class={failed ? "bad" : "faint"}>{formatShare(failed, ended)}</span>;
     },
   },
   minor(durationColumn("p50", ({ stats }) => countersOf(stats).p50)),
-  minor(durationColumn("p90", ({ stats }) => countersOf(stats).p90)),
   durationColumn("p99", ({ stats }) => countersOf(stats).p99),
   minor(numberColumn("In flight", ({ stats }) => stats?.inFlight)),
   minor(numberColumn("Started", ({ stats }) => stats?.started)),
   minor(failuresColumn("Failed", ({ stats }) => countersOf(stats).failed)),
 ];
-
-const served = [name, ...figures];
-const called = [name, {
-  title: "Target",
-  value: ({ target }: Method) => target,
-}, ...figures];
 
 export function MethodsTable(
   { side, methods }: { side: Side; methods: Method[] },
@@ -70,12 +56,10 @@ export function MethodsTable(
       title="Methods"
       note="rate, errors and latency of the last minute"
       rows={methods}
-      columns={outgoing ? called : served}
+      columns={columns}
       keyOf={methodKey}
       pageSize={15}
-      empty={outgoing
-        ? "No observed client has made a call yet"
-        : "No method has been called yet"}
+      empty={outgoing ? "No observed client has made a call yet" : "No method has been called yet"}
     />
   );
 }

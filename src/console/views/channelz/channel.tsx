@@ -34,11 +34,7 @@ export function Channel({ path }: Route): VNode {
           {children("channel", "Nested channels", connection.channelRef)}
           {children("subchannel", "Subchannels", connection.subchannelRef)}
           {connection.socketRef.length > 0 && (
-            <SocketsTable
-              title="Sockets"
-              refs={connection.socketRef}
-              empty=""
-            />
+            <SocketsTable title="Sockets" refs={connection.socketRef} empty="" />
           )}
           <Trace trace={connection.data?.trace}>
             <StateStrip connection={connection} />
@@ -78,13 +74,6 @@ function children(
   refs: pb.ChannelRef[] | pb.SubchannelRef[],
 ) {
   return refs.length > 0 && (
-    <RefTable
-      kind={kind}
-      title={title}
-      refs={refs}
-      known={known[kind]}
-      read={read}
-      empty=""
-    />
+    <RefTable kind={kind} title={title} refs={refs} known={known[kind]} read={read} empty="" />
   );
 }

@@ -1,12 +1,7 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import {
-  getEntities,
-  idOf,
-  listChannels,
-  type ReadOptions,
-} from "../../../inspect/channelz.ts";
+import { getEntities, idOf, listChannels, type ReadOptions } from "../../../inspect/channelz.ts";
 import { mapBounded } from "../../../inspect/concurrency.ts";
 import { formatCount, stateOf, targetOf } from "../../../inspect/format.ts";
 import { usePoll } from "../../data/poll.ts";
@@ -35,9 +30,7 @@ interface Node {
 }
 
 export function Channels(): VNode {
-  const channels = usePoll((options) =>
-    listChannels(transport, { ...options, max: maxListed })
-  );
+  const channels = usePoll((options) => listChannels(transport, { ...options, max: maxListed }));
   return (
     <>
       <Heading title="Channels" />
@@ -63,9 +56,7 @@ const columns: Column<Node>[] = [
   {
     title: "Last 5 minutes",
     value: ({ connection }) => connection?.data?.trace?.numEventsLogged,
-    cell: ({ connection }) => (
-      <StateStrip connection={connection!} spanMs={300_000} />
-    ),
+    cell: ({ connection }) => <StateStrip connection={connection!} spanMs={300_000} />,
     kind: "time",
     minor: true,
   },
@@ -80,8 +71,7 @@ export function ChannelTree({ channels }: { channels: pb.Channel[] }): VNode {
   const [shown, setShown] = useState<Node[]>([]);
   const branches = usePoll(async (options) =>
     new Map(
-      await mapBounded(shown, async (top) =>
-        [top.href, await below(top, options)] as const),
+      await mapBounded(shown, async (top) => [top.href, await below(top, options)] as const),
     ), { key: shown.map(({ href }) => href).sort().join() });
   return (
     <Table
@@ -98,9 +88,7 @@ export function ChannelTree({ channels }: { channels: pb.Channel[] }): VNode {
 }
 
 function nodeOf(connection: Connection, depth: number): Node {
-  const kind = connection.$typeName === "grpc.channelz.v1.Channel"
-    ? "channel"
-    : "subchannel";
+  const kind = connection.$typeName === "grpc.channelz.v1.Channel" ? "channel" : "subchannel";
   const id = idOf(connection);
   const href = entityHref(kind, id);
   return {
@@ -115,8 +103,7 @@ function nodeOf(connection: Connection, depth: number): Node {
 async function below(parent: Node, options: ReadOptions): Promise<Node[]> {
   const { channelRef, subchannelRef, socketRef } = parent.connection!;
   const depth = parent.depth + 1;
-  const first = <T,>(refs: T[]): T[] =>
-    refs.slice(0, depth > maxDepth ? 0 : maxChildren);
+  const first = <T,>(refs: T[]): T[] => refs.slice(0, depth > maxDepth ? 0 : maxChildren);
   const nodes: Node[] = [];
   for (
     const [kind, refs] of [["channel", channelRef], [

@@ -1,22 +1,16 @@
 /** What the pages of servers, channels, subchannels and sockets have in common. */
 import type { ComponentChildren, VNode } from "preact";
-import type {
-  ChannelData,
-  ServerData,
-} from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { type Entities, getEntity } from "../../../inspect/channelz.ts";
-import { formatCount, timeOf } from "../../../inspect/format.ts";
 import { useRef } from "preact/hooks";
+import type { ChannelData, ServerData } from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
+import { type Entities, getEntity, idOf } from "../../../inspect/channelz.ts";
+import { formatCount, timeOf } from "../../../inspect/format.ts";
 import { sumOf } from "../../data/counters.ts";
 import { usePoll } from "../../data/poll.ts";
 import { transport } from "../../data/transport.ts";
 import { Badge } from "../../ui/badge.tsx";
-import {
-  failuresColumn,
-  minor,
-  numberColumn,
-  timeColumn,
-} from "../../ui/columns.tsx";
+import { failuresColumn, minor, numberColumn, timeColumn } from "../../ui/columns.tsx";
+import { FindingsAbout } from "../../ui/finding-list.tsx";
+import { entityHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Figures, Heading, Notice } from "../../ui/panels.tsx";
 import type { Column } from "../../ui/table.tsx";
@@ -41,9 +35,7 @@ export function EntityPage<Kind extends keyof Entities>(
 ): VNode {
   const { kind, id } = props;
   const reading = usePoll(async (options) =>
-    /^\d{1,18}$/.test(id)
-      ? await getEntity(transport, kind, BigInt(id), options)
-      : undefined
+    /^\d{1,18}$/.test(id) ? await getEntity(transport, kind, BigInt(id), options) : undefined
   );
   const last = useRef<Entities[Kind]>(undefined);
   const entity = last.current = reading?.value ?? last.current;
@@ -55,10 +47,9 @@ export function EntityPage<Kind extends keyof Entities>(
         trail={props.trail}
         badge={entity && props.subtitle(entity)}
       >
-        {closed && (
-          <Badge status="Closed: this is its last known state" tone="warn" />
-        )}
+        {closed && <Badge status="Closed: this is its last known state" tone="warn" />}
       </Heading>
+      {entity && <FindingsAbout href={entityHref(kind, idOf(entity))} />}
       <Loaded reading={reading} service="channelz">
         {() =>
           entity
@@ -82,8 +73,7 @@ export function CallFigures({ data }: { data: CallData }): VNode {
       items={{
         "Calls started": formatCount(data?.callsStarted ?? 0),
         "Succeeded": formatCount(ended - failed),
-        "Failed": <span class={failed ? "bad" : ""}>{formatCount(failed)}
-        </span>,
+        "Failed": <span class={failed ? "bad" : ""}>{formatCount(failed)}</span>,
         "In flight": formatCount(inFlight),
         "Last call": ago(timeOf(data?.lastCallStartedTimestamp)),
         "Created": ago(timeOf(data?.trace?.creationTimestamp)),

@@ -1,12 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
 import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import {
-  type Entities,
-  getEntities,
-  idOf,
-  type ReadOptions,
-} from "../../../inspect/channelz.ts";
+import { type Entities, getEntities, idOf, type ReadOptions } from "../../../inspect/channelz.ts";
 import { formatCount } from "../../../inspect/format.ts";
 import { attempt } from "../../../inspect/reading.ts";
 import { usePoll } from "../../data/poll.ts";
@@ -49,9 +44,7 @@ export function RefTable<Kind extends keyof Entities>(
 
   async function fetchAll(ids: bigint[], options: ReadOptions): Promise<void> {
     const found = await getEntities(transport, kind, ids, options);
-    setEntities((old) =>
-      new Map([...old, ...found.map((each) => [idOf(each), each] as const)])
-    );
+    setEntities((old) => new Map([...old, ...found.map((each) => [idOf(each), each] as const)]));
   }
   async function sweep(signal: AbortSignal): Promise<void> {
     for (let at = 0; at < refs.length; at += batchSize) {
@@ -102,10 +95,7 @@ export function RefTable<Kind extends keyof Entities>(
       columns={columns}
       pageSize={25}
       keyOf={({ id }) => id}
-      onShow={(onScreen, column) => (setShown(onScreen.map(({ id }) =>
-        id
-      )),
-        setSortedBy(column))}
+      onShow={(onScreen, column) => (setShown(onScreen.map(({ id }) => id)), setSortedBy(column))}
     />
   );
 }

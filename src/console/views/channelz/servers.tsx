@@ -1,10 +1,6 @@
 import type { VNode } from "preact";
 import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import {
-  idOf,
-  listServers,
-  listServerSockets,
-} from "../../../inspect/channelz.ts";
+import { idOf, listServers, listServerSockets } from "../../../inspect/channelz.ts";
 import { formatCount } from "../../../inspect/format.ts";
 import { href, type Route } from "../../data/address.ts";
 import { usePoll } from "../../data/poll.ts";
@@ -22,9 +18,7 @@ import { Trace } from "./trace.tsx";
 const maxOpened = 3;
 
 export function Servers(): VNode {
-  const servers = usePoll((options) =>
-    listServers(transport, { ...options, max: maxListed })
-  );
+  const servers = usePoll((options) => listServers(transport, { ...options, max: maxListed }));
   return (
     <>
       <Heading title="Servers" />
@@ -67,8 +61,7 @@ const columns: Column<pb.Server>[] = [
   linkColumn("Server", labelOf, (server) => entityHref("server", idOf(server))),
   {
     title: "Listening on",
-    value: ({ listenSocket }) =>
-      listenSocket.map((ref) => ref.name || ref.socketId).join(" "),
+    value: ({ listenSocket }) => listenSocket.map((ref) => ref.name || ref.socketId).join(" "),
     cell: listeners,
   },
   ...callColumns<pb.Server>(({ data }) => data),
@@ -112,8 +105,7 @@ export function Server({ path }: Route): VNode {
 
 function Connections({ id, title }: { id: bigint; title: string }): VNode {
   const refs = usePoll(
-    (options) =>
-      listServerSockets(transport, id, { ...options, max: maxListed }),
+    (options) => listServerSockets(transport, id, { ...options, max: maxListed }),
     { intervalMs: 3000 },
   );
   return (

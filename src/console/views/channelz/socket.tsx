@@ -1,20 +1,12 @@
 import type { VNode } from "preact";
 import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import {
-  type Certificate,
-  certificatesOf,
-} from "../../../inspect/certificate.ts";
-import {
-  formatAddress,
-  formatCount,
-  securityOf,
-  timeOf,
-} from "../../../inspect/format.ts";
+import { type Certificate, certificatesOf } from "../../../inspect/certificate.ts";
+import { formatAddress, formatCount, securityOf, timeOf } from "../../../inspect/format.ts";
 import type { Route } from "../../data/address.ts";
 import { pulse } from "../../data/pulse.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { Card, Facts, Figures } from "../../ui/panels.tsx";
-import { ago } from "../../ui/time.tsx";
+import { ago, utcTime } from "../../ui/time.tsx";
 import { EntityPage } from "./entity.tsx";
 import { openStreams } from "./sockets-table.tsx";
 
@@ -42,9 +34,7 @@ function details(socket: pb.Socket): VNode {
         items={{
           "Streams started": formatCount(data?.streamsStarted ?? 0),
           "Succeeded": formatCount(data?.streamsSucceeded ?? 0),
-          "Failed": (
-            <span class={failed ? "bad" : ""}>{formatCount(failed)}</span>
-          ),
+          "Failed": <span class={failed ? "bad" : ""}>{formatCount(failed)}</span>,
           "Open": formatCount(openStreams(socket) ?? 0),
           "Messages received": formatCount(data?.messagesReceived ?? 0),
           "Messages sent": formatCount(data?.messagesSent ?? 0),
@@ -94,22 +84,17 @@ function details(socket: pb.Socket): VNode {
 
 function windowOf(bytes: bigint | undefined): VNode | undefined {
   if (bytes === undefined) return undefined;
-  return <span class={bytes > 0n ? "" : "bad"}>{formatCount(bytes)} bytes
-  </span>;
+  return <span class={bytes > 0n ? "" : "bad"}>{formatCount(bytes)} bytes</span>;
 }
 
 function certificate(title: string, of: Certificate): VNode {
   const date = (at: number): VNode => (
     <>
-      {new Date(at).toISOString().slice(0, 16).replace("T", " ")} UTC{" "}
-      <span class="faint">{ago(at)}</span>
+      {utcTime(at)} <span class="faint">({ago(at)})</span>
     </>
   );
   return (
-    <Card
-      title={title}
-      actions={of.notAfter < pulse.value.time && <Badge status="EXPIRED" />}
-    >
+    <Card title={title} actions={of.notAfter < pulse.value.time && <Badge status="EXPIRED" />}>
       <Facts
         items={{
           "Subject": of.subject,

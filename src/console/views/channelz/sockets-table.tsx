@@ -1,15 +1,7 @@
 import type { VNode } from "preact";
-import type {
-  Socket,
-  SocketRef,
-} from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
+import type { Socket, SocketRef } from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { formatAddress, securityOf, timeOf } from "../../../inspect/format.ts";
-import {
-  failuresColumn,
-  minor,
-  numberColumn,
-  timeColumn,
-} from "../../ui/columns.tsx";
+import { failuresColumn, minor, numberColumn, timeColumn } from "../../ui/columns.tsx";
 import { entityLink } from "../../ui/links.tsx";
 import type { Column } from "../../ui/table.tsx";
 import { type Referred, RefTable } from "./ref-table.tsx";
@@ -37,7 +29,8 @@ const known: Column<Row>[] = [
   },
   {
     title: "Peer",
-    value: ({ name, entity }) => formatAddress(entity?.remote) || name,
+    value: ({ name, entity }) => name || formatAddress(entity?.remote),
+    cell: ({ name, entity }) => formatAddress(entity?.remote) || name,
   },
 ];
 

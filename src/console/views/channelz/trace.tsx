@@ -2,11 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { idOf } from "../../../inspect/channelz.ts";
 import { eventsOf } from "../../../inspect/diagnosis/trace.ts";
-import {
-  formatCount,
-  formatDuration,
-  timeOf,
-} from "../../../inspect/format.ts";
+import { formatCount, formatDuration, timeOf } from "../../../inspect/format.ts";
 import { pulse } from "../../data/pulse.ts";
 import { useStore } from "../../data/store.ts";
 import { toneOf } from "../../ui/badge.tsx";
@@ -25,9 +21,7 @@ export function Trace(
 ): VNode {
   const events = trace?.events.slice(-maxEvents).reverse() ?? [];
   const logged = trace?.numEventsLogged ?? 0;
-  const note = logged > events.length
-    ? `the newest of ${formatCount(logged)} events`
-    : undefined;
+  const note = logged > events.length ? `the newest of ${formatCount(logged)} events` : undefined;
   return (
     <Card title="Trace" count={events.length} note={note}>
       {children}
@@ -45,11 +39,7 @@ function item(
   const { CT_WARNING, CT_ERROR } = pb.ChannelTraceEvent_Severity;
   const state = /\b(READY|CONNECTING|TRANSIENT_FAILURE)\b/.exec(description)
     ?.[1];
-  const bySeverity = severity === CT_ERROR
-    ? "bad"
-    : severity === CT_WARNING
-    ? "warn"
-    : "neutral";
+  const bySeverity = severity === CT_ERROR ? "bad" : severity === CT_WARNING ? "warn" : "neutral";
   return (
     <li>
       <span class="faint">
@@ -89,9 +79,7 @@ export function StateStrip(
         <i
           key={index}
           class={toneOf(state)}
-          title={`${state} from ${clockTime(at)}, for ${
-            formatDuration(until - at)
-          }`}
+          title={`${state} from ${clockTime(at)}, for ${formatDuration(until - at)}`}
           style={{ left: percent(from - start), width: percent(until - from) }}
         />
       );

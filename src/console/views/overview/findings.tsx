@@ -1,11 +1,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Finding } from "../../../inspect/diagnosis/finding.ts";
 import type { Inspection } from "../../../inspect/inspection.ts";
 import { useStore } from "../../data/store.ts";
 import { survey, surveyLimits } from "../../data/survey.ts";
-import { Icon } from "../../ui/icon.tsx";
-import { findingHref } from "../../ui/links.tsx";
+import { FindingList } from "../../ui/finding-list.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 
 /** So many leave room for the charts on the first screen. */
@@ -25,73 +23,35 @@ export function Findings(): VNode {
   if (!found) {
     return (
       <Card title="Findings">
-        <div
-          class="loading"
-          role="progressbar"
-          aria-label="Looking for faults"
-        />
+        <div class="loading" role="progressbar" aria-label="Looking for faults" />
       </Card>
     );
   }
   const { findings } = found;
   const checked = sourcesIn(found, "ok");
-  const more = findings.length > shownAtFirst && (
+  const beyond = Math.min(findings.length, maxShown) - shownAtFirst;
+  const more = findings.length > 0 && (
     <button
       type="button"
       class="quiet"
       aria-expanded={all}
       onClick={() => setAll(!all)}
     >
-      {all
-        ? "Show fewer"
-        : `Show ${Math.min(findings.length, maxShown) - shownAtFirst} more`}
+      {all ? "Collapse" : beyond > 0 ? `Show ${beyond} more` : "Expand"}
     </button>
   );
   return (
-    <Card
-      title="Findings"
-      count={findings.length}
-      note={gapsOf(found)}
-      actions={more}
-    >
+    <Card title="Findings" count={findings.length} note={gapsOf(found)} actions={more}>
       {findings.length > 0
-        ? (
-          <ul class="findings">
-            {findings.slice(0, all ? maxShown : shownAtFirst).map(item)}
-          </ul>
-        )
+        ? <FindingList findings={findings.slice(0, all ? maxShown : shownAtFirst)} brief={!all} />
         : checked
         ? (
           <Notice icon="check" tone="good" title="Nothing looks wrong">
             Checked {checked}.
           </Notice>
         )
-        : (
-          <Notice
-            icon="absent"
-            title="No admin service answers, so nothing was checked"
-          />
-        )}
+        : <Notice icon="absent" title="No admin service answers, so nothing was checked" />}
     </Card>
-  );
-}
-
-function item({ severity, summary, evidence, link }: Finding): VNode {
-  const href = findingHref(link);
-  return (
-    <li>
-      <span
-        class={severity === "error" ? "bad" : "warn"}
-        role="img"
-        aria-label={severity}
-      >
-        <Icon name={severity} />
-      </span>
-      <div>
-        {href ? <a href={href}>{summary}</a> : <strong>{summary}</strong>}
-        <p>{evidence.join(" ")}</p>
-      </div>
-    </li>
   );
 }
 

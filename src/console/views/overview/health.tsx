@@ -18,11 +18,8 @@ export function Health(): VNode {
 }
 
 function list(statuses: ServiceHealth[]): VNode {
-  const serving = ({ status }: ServiceHealth): number =>
-    Number(status === "SERVING");
-  const notable = statuses.filter((each) =>
-    !serving(each) || !isAdminService(each.service)
-  )
+  const serving = ({ status }: ServiceHealth): number => Number(status === "SERVING");
+  const notable = statuses.filter((each) => !serving(each) || !isAdminService(each.service))
     .sort((a, b) => serving(a) - serving(b));
   if (notable.length === 0) {
     return <Notice icon="empty" title="No status is set" />;

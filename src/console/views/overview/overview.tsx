@@ -1,19 +1,17 @@
 import type { VNode } from "preact";
-import {
-  type Insight,
-  Side,
-} from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { type Insight, Side } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { type Route, setQuery } from "../../data/address.ts";
 import { pulse } from "../../data/pulse.ts";
 import { useStore } from "../../data/store.ts";
 import { survey } from "../../data/survey.ts";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Heading, Switch } from "../../ui/panels.tsx";
-import { AdminCallsToggle, FailuresTable } from "../calls/call-tables.tsx";
+import { AdminCallsToggle } from "../calls/call-tables.tsx";
 import { Charts } from "../calls/charts.tsx";
 import { MethodsTable } from "../calls/methods-table.tsx";
 import { ChannelTree } from "../channelz/channels.tsx";
 import { ServersTable } from "../channelz/servers.tsx";
+import { FailureFeed } from "./failure-feed.tsx";
 import { Findings } from "./findings.tsx";
 import { Health } from "./health.tsx";
 
@@ -29,24 +27,16 @@ export function Overview({ query }: Route): VNode {
           label="Side"
           choices={{ server: "Incoming", client: "Outgoing" }}
           value={side}
-          onChange={(chosen) =>
-            setQuery("side", chosen === "client" ? chosen : "")}
+          onChange={(chosen) => setQuery("side", chosen === "client" ? chosen : "")}
         />
       </Heading>
       <div class="split">
         <Findings />
         <Health />
       </div>
-      {points && (
-        <Charts points={points} stats={insight?.value?.[`${side}Total`]} />
-      )}
+      {points && <Charts points={points} stats={insight?.value?.[`${side}Total`]} />}
       {insight?.value
-        ? (
-          <Methods
-            insight={insight.value}
-            side={side === "client" ? Side.CLIENT : Side.SERVER}
-          />
-        )
+        ? <Methods insight={insight.value} side={side === "client" ? Side.CLIENT : Side.SERVER} />
         : <WithoutInsight />}
     </>
   );
@@ -54,15 +44,10 @@ export function Overview({ query }: Route): VNode {
 
 function Methods({ insight, side }: { insight: Insight; side: Side }): VNode {
   return (
-    <>
-      <MethodsTable
-        side={side}
-        methods={insight.methods.filter((each) => each.side === side)}
-      />
-      <FailuresTable
-        calls={insight.recentFailures.filter((each) => each.side === side)}
-      />
-    </>
+    <div class="split wide">
+      <MethodsTable side={side} methods={insight.methods.filter((each) => each.side === side)} />
+      <FailureFeed calls={insight.recentFailures.filter((each) => each.side === side)} />
+    </div>
   );
 }
 

@@ -1,9 +1,4 @@
-import {
-  create,
-  type DescMethod,
-  type Registry,
-  toJsonString,
-} from "@bufbuild/protobuf";
+import { create, type DescMethod, type Registry, toJsonString } from "@bufbuild/protobuf";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { isAdminService } from "../../data/transport.ts";
@@ -92,37 +87,16 @@ function Caller({ method, registry }: CallProps): VNode {
             Message, as JSON <textarea rows={9} {...field("json")} />
           </label>
           <label>
-            Metadata{" "}
-            <textarea
-              rows={2}
-              placeholder="name: value"
-              {...field("metadata")}
-            />
+            Metadata <textarea rows={2} placeholder="name: value" {...field("metadata")} />
           </label>
           {mistake && <p class="bad" role="alert">{mistake}</p>}
           <footer>
             <label>
               Timeout in seconds{" "}
-              <input
-                inputMode="decimal"
-                placeholder="none"
-                {...field("seconds")}
-              />
+              <input inputMode="decimal" placeholder="none" {...field("seconds")} />
             </label>
-            {running && (
-              <button
-                type="button"
-                onClick={() => call.current!.abort()}
-              >
-                Cancel
-              </button>
-            )}
-            <button
-              type="submit"
-              class="primary"
-              aria-disabled={running}
-              title="Ctrl+Enter"
-            >
+            {running && <button type="button" onClick={() => call.current!.abort()}>Cancel</button>}
+            <button type="submit" class="primary" aria-disabled={running} title="Ctrl+Enter">
               Send
             </button>
           </footer>

@@ -52,9 +52,7 @@ export function prepare(
       `a browser does not let a page send the metadata "${dropped}"`,
     );
   }
-  const seconds = typed.seconds.trim() === ""
-    ? undefined
-    : Number(typed.seconds);
+  const seconds = typed.seconds.trim() === "" ? undefined : Number(typed.seconds);
   if (seconds !== undefined && !(seconds > 0 && seconds <= 86_400)) {
     throw new Error(
       "the timeout must be empty, or a number of seconds up to 86400",
@@ -106,9 +104,7 @@ export async function* invoke(
     outcome.metadata = [...reply.header, ...reply.trailer];
   } catch (reason) {
     const error = ConnectError.from(reason);
-    const details = error.details.flatMap((each) =>
-      "type" in each ? [each] : []
-    ).map((each) =>
+    const details = error.details.flatMap((each) => "type" in each ? [each] : []).map((each) =>
       jsonOf(
         AnySchema,
         create(AnySchema, {
@@ -128,7 +124,5 @@ export async function* invoke(
 }
 
 function statusName(code: Code): string {
-  return code === Code.Canceled
-    ? "CANCELLED"
-    : Code[code].replace(/\B[A-Z]/g, "_$&").toUpperCase();
+  return code === Code.Canceled ? "CANCELLED" : Code[code].replace(/\B[A-Z]/g, "_$&").toUpperCase();
 }

@@ -1,8 +1,6 @@
 import {
-  createFileRegistry,
   createRegistry,
   type DescMessage,
-  fromBinary,
   type JsonValue,
   type Message,
   type Registry,
@@ -10,7 +8,6 @@ import {
   toJson,
 } from "@bufbuild/protobuf";
 import { base64Encode } from "@bufbuild/protobuf/wire";
-import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import { attempt } from "../../../inspect/reading.ts";
 import { createReflection } from "../../../inspect/reflection.ts";
 import { transport } from "../../data/transport.ts";
@@ -26,20 +23,13 @@ export function createPrinter(registry: Registry): Printer {
   const reflection = createReflection(transport, { timeoutMs });
 
   async function learn(typeName: string): Promise<boolean> {
-    const files = await reflection.files(typeName);
-    const file = (name: string) =>
-      fromBinary(FileDescriptorProtoSchema, files.get(name)!);
-    for (const name of files.keys()) {
-      if (registry.getMessage(typeName)) break;
-      registry = createRegistry(registry, createFileRegistry(file(name), file));
-    }
+    registry = createRegistry(registry, await reflection.registryOf(typeName));
     return registry.getMessage(typeName) !== undefined;
   }
 
   return async function print(schema, message) {
     let unknown = "";
-    const getMessage = (name: string) =>
-      registry.getMessage(name) ?? void (unknown = name);
+    const getMessage = (name: string) => registry.getMessage(name) ?? void (unknown = name);
     try {
       return toJson(schema, message, { registry: { ...registry, getMessage } });
     } catch (error) {

@@ -29,9 +29,7 @@ export function Response(
       note={note.filter(Boolean).join(" · ")}
       actions={
         <span role="status">
-          {end
-            ? <Badge status={end.status} />
-            : <Badge status="RUNNING" tone="info" />}
+          {end ? <Badge status={end.status} /> : <Badge status="RUNNING" tone="info" />}
         </span>
       }
     >

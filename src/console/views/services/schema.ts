@@ -1,9 +1,4 @@
-import {
-  type DescEnum,
-  type DescField,
-  type DescMessage,
-  ScalarType,
-} from "@bufbuild/protobuf";
+import { type DescEnum, type DescField, type DescMessage, ScalarType } from "@bufbuild/protobuf";
 
 const maxTypes = 30;
 

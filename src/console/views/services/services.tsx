@@ -53,9 +53,7 @@ const serviceColumns: Column<Row>[] = [
     value: ({ service }) => service?.methods.map(({ name }) => name).join(" "),
     cell: ({ service }) => (
       <span class="chips">
-        {service!.methods.map((each) => (
-          <a key={each.name} href={callHref(each)}>{each.name}</a>
-        ))}
+        {service!.methods.map((each) => <a key={each.name} href={callHref(each)}>{each.name}</a>)}
       </span>
     ),
   },
@@ -75,12 +73,7 @@ export function Services(): VNode {
     return rows;
   }, once);
   const table = (title: string, rows: Row[]): VNode => (
-    <Table
-      title={title}
-      rows={rows}
-      columns={serviceColumns}
-      empty="Reflection lists none"
-    />
+    <Table title={title} rows={rows} columns={serviceColumns} empty="Reflection lists none" />
   );
   return (
     <>
@@ -111,9 +104,7 @@ export function Service({ path: [, name, methodName] }: Route): VNode {
     (options) => createReflection(transport, options).describe(name),
     once,
   );
-  const method = reading?.value?.service.methods.find((each) =>
-    each.name === methodName
-  );
+  const method = reading?.value?.service.methods.find((each) => each.name === methodName);
   return (
     <>
       <Heading

@@ -1,0 +1,45 @@
+import type { VNode } from "preact";
+import type { Call } from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { href } from "../../data/address.ts";
+import { Badge } from "../../ui/badge.tsx";
+import { MethodLink } from "../../ui/links.tsx";
+import { Card, Notice } from "../../ui/panels.tsx";
+import { ago } from "../../ui/time.tsx";
+import { endOf } from "../calls/call-tables.tsx";
+
+const maxShown = 6;
+
+/** The latest failures with the repeats folded, so that a noisy one does not hide the others. */
+export function FailureFeed({ calls }: { calls: Call[] }): VNode {
+  const groups = Map.groupBy(
+    calls,
+    ({ method, target, code, message }) => JSON.stringify([method, target, code, message]),
+  );
+  return (
+    <Card
+      title="Latest failures"
+      actions={calls.length > 0 && <a href={href(["calls"])}>See all</a>}
+    >
+      {calls.length === 0 ? <Notice icon="empty" title="No call has failed" /> : (
+        <ul class="feed">
+          {[...groups].slice(0, maxShown).map(([key, [newest, ...repeats]]) => (
+            <li key={key}>
+              <header>
+                <MethodLink method={{ ...newest, name: newest.method }} />
+                {repeats.length > 0 && (
+                  <span class="count" title={`of the latest ${calls.length}`}>
+                    ×{repeats.length + 1}
+                  </span>
+                )}
+                {ago(endOf(newest))}
+              </header>
+              <p>
+                <Badge status={newest.code} /> {newest.message}
+              </p>
+            </li>
+          ))}
+        </ul>
+      )}
+    </Card>
+  );
+}
