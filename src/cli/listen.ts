@@ -1,6 +1,7 @@
 import { InvalidArgumentError } from "commander";
 import { once } from "node:events";
 import { CliError } from "./errors.ts";
+import type { Endpoint } from "./source/target.ts";
 import type { Terminal } from "./terminal/terminal.ts";
 
 export function parsePort(text: string): number {
@@ -9,7 +10,7 @@ export function parsePort(text: string): number {
 }
 
 /** With no host it is loopback. */
-export function parseListen(text: string): { host: string; port: number } | { path: string } {
+export function parseListen(text: string): Endpoint {
   if (/^unix:./.test(text)) return { path: text.replace(/^unix:(\/\/(?=\/))?/, "") };
   const [, host, port] = /^(?:([\w.-]*|\[[\da-f:.]+\]):)?(\d+)$/i.exec(text) ?? [];
   if (port) return { host: host?.replace(/[[\]]/g, "") || "127.0.0.1", port: parsePort(port) };

@@ -21,7 +21,7 @@ export interface Inspection {
   xds: Reading<XdsClient[]>;
 }
 
-export interface InspectOptions extends WalkOptions {
+interface InspectOptions extends WalkOptions {
   /** Gives the target's ClientStatusResponse as ProtoJSON. */
   csds: () => Promise<JsonValue>;
   /** The time for a target that has no Insight. The default is the present. */

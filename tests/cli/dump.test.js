@@ -52,6 +52,7 @@ Deno.test("a dump reads the same after Windows, an editor or a newer writer of f
   const edited = JSON.stringify(json, null, "\t").replaceAll("\n", "\r\n");
   const forms = [
     `\ufeff${edited}`,
+    `\`\`\`json\n${text}\`\`\`\n`,
     Buffer.from(`\ufeff${edited}\r\n`, "utf16le"),
     Buffer.from(edited, "utf16le"),
     Buffer.from(`\ufeff${edited}`, "utf16le").swap16(),

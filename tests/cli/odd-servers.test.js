@@ -109,6 +109,10 @@ Deno.test("sockets that vanish are skipped, few calls run at once, and a termina
   );
   assert(stderr.includes("\rReading channelz: ") && stderr.endsWith("\r\x1b[K"), stderr);
   assert(most <= 8);
+  assert.match(
+    await cliText(server.url, "doctor", "--max-sockets", "10"),
+    /Sockets read: only 5\./,
+  );
   const piped = await cli(server.url, "dump");
   assert.deepEqual([JSON.parse(piped.stdout).channelz.sockets.length, piped.stderr], [60, ""]);
 });
@@ -165,7 +169,10 @@ const typed = (type, fields) => ({
   ...fields,
 });
 const csdsOf = (json) =>
-  fromJson(csds.ClientStatusResponseSchema, json, { registry: anyRegistry() });
+  fromJson(csds.ClientStatusResponseSchema, json, {
+    registry: anyRegistry(),
+    ignoreUnknownFields: true,
+  });
 
 Deno.test("CSDS with no config says so", async () => {
   await using server = await serving(ClientStatusDiscoveryService, {

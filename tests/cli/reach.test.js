@@ -10,7 +10,9 @@ import { alsoOnNode } from "../support/also-on-node.js";
 import { createAuthority } from "../support/certificates.js";
 import { assertFails, cli, cliText, scratchFolder, startCli } from "../support/cli.js";
 import { listen, listenHttp1, listenHttp2 } from "../support/node-server.js";
+import { startWorkerd } from "../support/workerd.js";
 
+const onDeno = { ignore: !globalThis.Deno?.serve };
 const token = "s3cr+t/=";
 const routes = (router) => adminRoutes(router, { access: { token } });
 
@@ -78,14 +80,26 @@ Deno.test("it finds the protocol and the prefix that a server has", async () => 
   await assertFails(cli(web.url, "--protocol", "grpc", "health"), 3, /does not speak HTTP\/2/);
 });
 
-Deno.test("it reaches a fetch handler, which cannot serve gRPC", {
-  ignore: !globalThis.Deno?.serve,
-}, async () => {
+Deno.test("it reaches a fetch handler, which cannot serve gRPC", onDeno, async () => {
   await using server = Deno.serve(
     { hostname: "127.0.0.1", port: 0, onListen() {} },
     connectFetchAdapter({ routes }),
   );
   assert.match(await reached(`127.0.0.1:${server.addr.port}`, "--token", token), /^connect over/);
+});
+
+Deno.test("it reaches a Worker in workerd", onDeno, async () => {
+  await using worker = await startWorkerd(
+    new URL("../runtimes/programs/worker.js", import.meta.url),
+  );
+  const target = `:${worker.port}`;
+  await assertFails(cli(target, "channelz", "servers"), 3, /--token/);
+  const [, minted] = await worker.waitFor(/Bearer ([\w-]+)"/);
+  assert.equal(await reached(target, "--token", minted), "connect over HTTP/1.1, cleartext, at /");
+  assert.match(
+    await cliText(target, "--token", minted, "doctor"),
+    /^No findings\. Checked: channelz, health, Insight/,
+  );
 });
 
 Deno.test("the token comes from the flag, a header, the link or the environment", async () => {

@@ -217,7 +217,7 @@ Deno.test("a unary call that hangs is found, an open stream is not, and a dump k
   const stop = new AbortController();
   await client.serverStream({ count: 1, hang: true }, stop)[Symbol.asyncIterator]().next();
   const hanging = assert.rejects(client.unary({ hang: true }, stop));
-  const { summary, evidence, link } = await finding(server.target, "call-stuck");
+  const { summary, evidence, link } = await finding(server.target, "call-stuck", "memory");
   assert.match(
     summary,
     /^A call to test.v1.Echo\/Unary on memory has been running for [\d.]+ s\.$/,

@@ -1,6 +1,8 @@
 import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
-import { channelz } from "connect-admin/schemas";
+import { createRouterTransport } from "@connectrpc/connect";
+import { adminRoutes } from "connect-admin";
+import { channelz, ClientStatusDiscoveryService } from "connect-admin/schemas";
 import fc from "fast-check";
 import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
@@ -10,6 +12,7 @@ import { decodeCertificate } from "../../src/inspect/certificate.ts";
 import { diagnose } from "../../src/inspect/diagnosis/diagnose.ts";
 import { formatAddress, formatDuration, formatShare } from "../../src/inspect/format.ts";
 import { byId } from "../../src/inspect/graph.ts";
+import { createReflection } from "../../src/inspect/reflection.ts";
 import { xdsClients } from "../../src/inspect/xds.ts";
 import { ipBytes } from "../../src/services/channelz/ip-bytes.ts";
 import { bundleForWeb } from "../support/bundle.js";
@@ -173,6 +176,20 @@ Deno.test("the trace wording of grpc-go and of newer C-core gives the cause and 
     ]);
     assert.deepEqual(diagnoseTrace(trace, 61_000), [failing]);
   }
+});
+
+Deno.test("reflection describes a service whose imports form diamonds", async () => {
+  const transport = createRouterTransport((router) => {
+    router.service(ClientStatusDiscoveryService, {});
+    adminRoutes(router, { access: "open" });
+  });
+  const { service } = await createReflection(transport).describe(
+    ClientStatusDiscoveryService.typeName,
+  );
+  assert.equal(
+    service.method.fetchClientStatus.output.typeName,
+    "envoy.service.status.v3.ClientStatusResponse",
+  );
 });
 
 Deno.test("it bundles for a browser without Node or Envoy's descriptors", async () => {

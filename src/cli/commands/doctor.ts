@@ -4,6 +4,7 @@ import { diagnose } from "../../inspect/diagnosis/diagnose.ts";
 import type { Finding, Link } from "../../inspect/diagnosis/finding.ts";
 import { inspect } from "../../inspect/inspection.ts";
 import { exit } from "../errors.ts";
+import { parseCount } from "../options.ts";
 import { readCsds } from "../proto-json.ts";
 import { examples, type Session } from "../session.ts";
 import type { Source } from "../source/source.ts";
@@ -14,17 +15,23 @@ import { type Readings, reportGaps, servicesThat } from "./gaps.ts";
 interface Report {
   findings: Finding[];
   readings: Readings;
+  /** How many sockets were read, if --max-sockets left some out. */
+  sampled?: number;
 }
 
 export function addDoctor(program: Command, session: Session): void {
   program.command("doctor").description("say what is wrong, with the evidence")
+    .option("--max-sockets <count>", "read at most so many sockets, at one call each", parseCount)
     .addHelpText("after", examples(":8080 doctor", "10.0.0.1:8080,10.0.0.2:8080 doctor --json"))
-    .action(() => doctor(session));
+    .action(({ maxSockets }: { maxSockets?: number }) => doctor(session, maxSockets));
 }
 
-async function doctor(session: Session): Promise<void> {
+async function doctor(session: Session, maxSockets?: number): Promise<void> {
   const { terminal } = session;
-  const results = await session.usingEach("channelz", (source) => examine(session, source));
+  const results = await session.usingEach(
+    "channelz",
+    (source) => examine(session, source, maxSockets),
+  );
   const findings = results.flatMap(({ target, value }) =>
     (value?.findings ?? []).map((finding) => ({ target, ...finding }))
   );
@@ -44,16 +51,18 @@ async function doctor(session: Session): Promise<void> {
   terminal.print(table(["TARGET", "RESULT", "FINDING"], rows));
 }
 
-async function examine(session: Session, source: Source): Promise<Report> {
+async function examine(session: Session, source: Source, maxSockets?: number): Promise<Report> {
   const seen = await inspect(source.transport, {
     csds: () => readCsds(source.transport),
     onProgress: session.terminal.onProgress,
     now: source.now(),
+    maxSockets,
   });
   const { channelz, health, insight, xds } = seen;
   const readings = { channelz, health, Insight: insight, CSDS: xds };
   reportGaps(session, source, readings);
-  return { findings: diagnose(seen), readings };
+  const sampled = channelz.value?.partial ? channelz.value.sockets.size : undefined;
+  return { findings: diagnose(seen), readings, sampled };
 }
 
 function reportLines(report: Report): Line[] {
@@ -81,6 +90,7 @@ function unread({ readings }: Report): string[] {
 function coverage(report: Report): string {
   const parts = [
     ["Checked", servicesThat(report.readings, "ok")],
+    ["Sockets read", report.sampled === undefined ? [] : [`only ${report.sampled}`]],
     ["Could not read", unread(report)],
     ["Not served", servicesThat(report.readings, "absent")],
   ] as const;

@@ -1,15 +1,14 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import * as net from "node:net";
 import type { AdminKind, Gateway, GatewayBackend } from "../../gateway/mod.ts";
 import { CliError } from "../errors.ts";
 import { announceUntilStopped, cannotListen, parseListen } from "../listen.ts";
 import { collect, type GlobalOptions, parseCount } from "../options.ts";
 import { examples, type Session } from "../session.ts";
 import { readIdentity, tlsOptions, wantsTls } from "../source/credentials.ts";
-import { parseTargets, type Target } from "../source/target.ts";
+import { type Endpoint, formatEndpoint, parseTargets, type Target } from "../source/target.ts";
 
 interface GatewayFlags {
-  listen: ReturnType<typeof parseListen>;
+  listen: Endpoint;
   listenCert?: string;
   listenKey?: string;
   route?: [string, string][];
@@ -76,11 +75,7 @@ async function runGateway(session: Session, flags: GatewayFlags): Promise<void> 
     const server = await serve({ listen: { ...flags.listen, tls }, routes() {}, fallback: gateway })
       .catch((error) => cannotListen(error, "--listen"));
     const [address] = server.addresses;
-    const url = "path" in address
-      ? `unix:${address.path}`
-      : `${tls ? "https" : "http"}://${
-        net.isIPv6(address.host) ? `[${address.host}]` : address.host
-      }:${address.port}`;
+    const url = ("path" in address ? "" : tls ? "https://" : "http://") + formatEndpoint(address);
     session.terminal.note(`Serving gRPC-Web for ${session.target().label}. Ctrl-C stops it.`);
     await announceUntilStopped(session.terminal, url, session.options.json);
     await server.close({ graceMs });
@@ -127,11 +122,8 @@ function backendOf(target: Target, options: GlobalOptions): GatewayBackend {
       `${target.label} cannot be a backend: give a gRPC server's host:port or unix:PATH`,
     );
   }
-  const { address } = target;
   return {
-    target: "path" in address
-      ? `unix:${address.path}`
-      : `${net.isIPv6(address.host) ? `[${address.host}]` : address.host}:${address.port}`,
+    target: formatEndpoint(target.address),
     tls: wantsTls(target, options) ? tlsOptions(options) : undefined,
   };
 }

@@ -7,7 +7,9 @@ import { readSections } from "./sections.ts";
 const again = "make it again with the dump command";
 
 export async function readDump(file: string): Promise<Dump> {
-  const json = parse(file, decode(file, await readBytes(file)));
+  // A dump that is copied out of a bug report may bring its code fence along.
+  const text = decode(file, await readBytes(file)).replace(/^```\w*\s*|```$/g, "");
+  const json = parse(file, text);
   if (json?.format !== formatName) {
     throw new CliError(`${file} is not a connect-admin dump: give a file from the dump command`);
   }
@@ -18,7 +20,7 @@ export async function readDump(file: string): Promise<Dump> {
     );
   }
   try {
-    if (json.version !== formatVersion) throw new Error("its version is not valid");
+    if (Number(json.version) !== formatVersion) throw new Error("its version is not valid");
     return readSections(json);
   } catch (error) {
     throw new CliError(`${file} is damaged (${(error as Error).message.slice(0, 200)}): ${again}`);

@@ -44,7 +44,9 @@ const faults: [RegExp, string][] = [
 export async function findRoute(target: ServerTarget, options: GlobalOptions): Promise<Route> {
   const { address, label } = target;
   const wanted = wantsTls(target, options);
-  const plain = { ...address, autoSelectFamily: true, noDelay: true };
+  // TCP's probes tell a watch that its server has vanished.
+  const probes = { keepAlive: true, keepAliveInitialDelay: 30_000 };
+  const plain = { ...address, ...probes, autoSelectFamily: true, noDelay: true };
   const given = tlsOptions(options);
   // RFC 6066: an IP address is no server name.
   const host = "host" in address && !net.isIP(address.host) ? address.host : undefined;

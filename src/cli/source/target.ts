@@ -1,10 +1,12 @@
 import { existsSync, statSync } from "node:fs";
 import { CliError } from "../errors.ts";
 
+export type Endpoint = { host: string; port: number } | { path: string };
+
 export interface ServerTarget {
   /** What to call it in output. It never holds a token. */
   label: string;
-  address: { host: string; port: number } | { path: string };
+  address: Endpoint;
   /** Unset if the target does not say. */
   tls?: boolean;
   /** The path prefixes under which its services may be, the likeliest first. */
@@ -17,6 +19,12 @@ export type Target = ServerTarget | { label: string; file: string };
 /** How many are read at once. */
 const maxTargets = 256;
 const forms = "write host:port, :port, unix:PATH, http(s)://host/prefix or a dump file's path";
+
+export function formatEndpoint(endpoint: Endpoint): string {
+  if ("path" in endpoint) return `unix:${endpoint.path}`;
+  const { host, port } = endpoint;
+  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
+}
 
 export function parseTargets(text: string): Target[] {
   const parts = existsSync(text) ? [text] : text.split(",").map((part) => part.trim());
@@ -55,9 +63,14 @@ function parseTarget(text: string): Target {
     },
     tls: scheme ? scheme === "https" : undefined,
     prefixes: prefixesOf(url),
-    // Not by URLSearchParams alone, which would read the "+" of a base64 token as a space.
-    token: new URLSearchParams(url.hash.slice(1).replaceAll("+", "%2B")).get("token") || undefined,
+    token: tokenIn(url.hash),
   };
+}
+
+/** "#token=T" or "#/view?token=T". The "+" of a base64 token is no space. */
+function tokenIn(hash: string): string | undefined {
+  const query = hash.replace(/^#(\/[^?]*)?/, "").replaceAll("+", "%2B");
+  return new URLSearchParams(query).get("token") || undefined;
 }
 
 /** A link to a console at a path of the app's choice does not show where the prefix ends. */

@@ -6,16 +6,17 @@ import {
 } from "@connectrpc/connect-node";
 import * as http from "node:http";
 import * as https from "node:https";
-import * as net from "node:net";
+import type * as net from "node:net";
+import { skipEmptyWrites } from "../../node/deno-faults.ts";
 import type { GlobalOptions, Protocol } from "../options.ts";
 import type { Route } from "./dial.ts";
 import { Sessions } from "./sessions.ts";
-import type { ServerTarget } from "./target.ts";
+import { formatEndpoint, type ServerTarget } from "./target.ts";
 
 /** CSDS of a large mesh is the largest answer. */
 const readMaxBytes = 64 * 1024 * 1024;
 
-export interface Transports {
+interface Transports {
   create(protocol: Protocol, prefix: string, headers: Headers): Transport;
   close(): void;
 }
@@ -26,9 +27,11 @@ export function createTransports(
   route: Route,
   options: GlobalOptions,
 ): Transports {
-  const host = options.server_name_override ?? ("host" in address ? address.host : "localhost");
-  const origin = `${route.secure ? "https" : "http"}://${net.isIPv6(host) ? `[${host}]` : host}` +
-    ("port" in address ? `:${address.port}` : "");
+  const name = options.server_name_override;
+  const authority = "path" in address
+    ? name ?? "localhost"
+    : formatEndpoint({ ...address, host: name ?? address.host });
+  const origin = `${route.secure ? "https" : "http"}://${authority}`;
   const sockets = new Set<net.Socket>();
   function createConnection(): net.Socket {
     const socket = route.connect();
@@ -36,11 +39,12 @@ export function createTransports(
     return socket.on("close", () => sockets.delete(socket));
   }
   const sessionManager = new Sessions(origin, {}, { createConnection });
-  const agent = Object.assign(new (route.secure ? https : http).Agent({ keepAlive: true }), {
-    // On Deno a request fails if it is written during the TLS handshake.
-    createConnection(_: unknown, done: (error: Error | null, socket?: net.Socket) => void) {
-      const socket = createConnection().once("error", done);
-      socket.once(route.secure ? "secureConnect" : "connect", () => done(null, socket));
+  const { Agent } = route.secure ? https : http;
+  const agent = Object.assign(new Agent({ keepAlive: true }), {
+    createConnection,
+    addRequest(request: http.ClientRequest, ...rest: unknown[]): void {
+      if ("Deno" in globalThis) skipEmptyWrites(request);
+      Reflect.apply(Reflect.get(Agent.prototype, "addRequest"), this, [request, ...rest]);
     },
   });
   return {

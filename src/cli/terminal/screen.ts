@@ -1,7 +1,7 @@
 import type { Terminal } from "./terminal.ts";
 import { type Line, render } from "./text.ts";
 
-export interface Screen {
+interface Screen {
   /** Draws the view again. A key or a new window size does so by itself. */
   draw(): void;
   /** Gives the terminal back as it was. */

@@ -46,7 +46,7 @@ export class Terminal {
 
   /** A mistyped command may be quoted in it, and may hold a link's token. */
   error(message: string): void {
-    this.note(`connect-admin: ${message.replace(/([#&]|--)token=[^\s'",]+/g, "$1token=...")}`);
+    this.note(`connect-admin: ${message.replace(/([#?&]|--)token=[^\s'",]+/g, "$1token=...")}`);
   }
 
   write(stream: "stdout" | "stderr", text: string): void {

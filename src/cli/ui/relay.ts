@@ -90,7 +90,10 @@ export function createRelay(
           "the token is missing or wrong: open the link that the ui command printed",
         );
       }
-      return admin(request, response.setHeader(appKeyHeader, secrets.appKey));
+      response.setHeader(appKeyHeader, secrets.appKey);
+      response.setHeader("connect-admin-target", encodeURIComponent(source.label));
+      if (source.isDump) response.setHeader("connect-admin-dump-time", source.now());
+      return admin(request, response);
     }
     if (!equal(request.headers[appKeyHeader], secrets.appKey)) {
       return refuse(

@@ -18,10 +18,9 @@ export interface TraceEvent {
  * - grpc-js: "Connectivity state change to READY"
  * - grpc-go: "Subchannel Connectivity change to TRANSIENT_FAILURE, last error: ..."
  * - C-core: "Channel state change to IDLE", "Subchannel connectivity state changed to IDLE: ..."
- * - grpc-java: "Entering READY state"
  */
 const stateChange =
-  /(?:changed? to|^Entering) (IDLE|CONNECTING|READY|TRANSIENT_FAILURE|SHUTDOWN)\b(?:(?:, last error)?: (.+))?/s;
+  /changed? to (IDLE|CONNECTING|READY|TRANSIENT_FAILURE|SHUTDOWN)\b(?:(?:, last error)?: (.+))?/s;
 
 /** Oldest first. */
 export function eventsOf({ data }: pb.Channel | pb.Subchannel): TraceEvent[] {
