@@ -1,5 +1,5 @@
 /**
- * A gRPC-Web gateway for any gRPC server. It needs no schema, and runs on Node, Deno and Bun.
+ * A gRPC-Web gateway for any gRPC server. It needs no schema, and runs on Node and Deno.
  *
  * @example
  * ```ts
@@ -11,6 +11,7 @@
  *
  * @module
  */
+export type { CorsOptions } from "../web/cors.ts";
 export type { AdminKind } from "./admin-methods.ts";
 export type { GatewayBackend, NetworkBackend, StreamBackend } from "./dial.ts";
 export { createGateway, type Gateway, type GatewayOptions } from "./gateway.ts";

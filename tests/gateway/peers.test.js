@@ -26,14 +26,11 @@ const servers = [
   ["our own server", {}, connectBackend],
 ];
 
-// On Deno, connect-node fails a stream that ends while it inflates a message.
-const uncompressed = { acceptCompression: [] };
-
 const callers = [
   ["gRPC-Web", "grpc-web", {}],
   ["gRPC-Web text", "grpc-web-text", {}],
-  ["gRPC-Web on HTTP/2", "grpc-web", { http2: true, ...uncompressed }],
-  ["native gRPC", "grpc", uncompressed],
+  ["gRPC-Web on HTTP/2", "grpc-web", { http2: true }],
+  ["native gRPC", "grpc", {}],
 ];
 
 /** Each takes a client, a wait for a line of the server's log, and a text that is its own. */

@@ -103,6 +103,7 @@ Deno.test("error details and compression pass", async () => {
   using transport = transportFor("grpc-web", front.url, {
     http2: true,
     sendCompression: compressionGzip,
+    acceptCompression: [compressionGzip],
     compressMinBytes: 0,
   });
   const error = await transport.client(Echo).unary({ failCode: Code.Aborted }).catch((e) => e);
