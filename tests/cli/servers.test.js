@@ -209,6 +209,8 @@ Deno.test("top on a terminal follows the calls, takes keys, and gives the screen
   await top.waitFor(/sort \(rate\)/);
   await client.call("cacheable");
   await top.waitFor(/ 0 +1 .*Echo\/Cacheable/);
+  await using narrow = startCli([server.target, "top"], { tty: true, columns: 80 });
+  await narrow.waitFor(/ACTIVE.{0,12}METHOD[^]* 0 +test.v1.Echo\/Cacheable/);
   top.type("sa");
   await top.waitFor(/sort \(errors\)[^]*InsightService\/GetInsight|and \d+ more methods/);
   await server.close();

@@ -119,11 +119,8 @@ async function* changes(
 }
 
 function exitFor(status: string): number {
-  return status === "SERVING"
-    ? exit.fine
-    : status === unreachable
-    ? exit.unreachable
-    : exit.unhealthy;
+  if (status === unreachable) return exit.unreachable;
+  return status === "SERVING" ? exit.fine : exit.unhealthy;
 }
 
 function nameOf(service: string): string {

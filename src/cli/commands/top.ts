@@ -14,7 +14,7 @@ import { parseDuration } from "../options.ts";
 import { protoJson } from "../proto-json.ts";
 import { examples, type Session } from "../session.ts";
 import type { Source } from "../source/source.ts";
-import { openScreen } from "../terminal/screen.ts";
+import { openScreen, type Size } from "../terminal/screen.ts";
 import type { Line } from "../terminal/text.ts";
 import { type Counts, countsView, insightView, orders, type TopSettings } from "../views/top.ts";
 
@@ -52,29 +52,28 @@ async function top(session: Session, source: Source, options: TopOptions): Promi
     return terminal.json(protoJson(InsightSchema, await readInsight(source, options)));
   }
   let sample = await takeSample(source, options);
-  const view = (rows: number): Line[] =>
+  const view = (size: Size): Line[] =>
     "insight" in sample
-      ? insightView(sample.insight, options, (at) => session.time(at, source), rows)
+      ? insightView(sample.insight, options, (at) => session.time(at, source), size)
       : countsView(sample.counts, sample.before);
   if (options.once || source.isDump || !terminal.isInteractive("stdout")) {
-    return terminal.print(view(Infinity));
+    return terminal.print(view({ rows: Infinity, columns: Infinity }));
   }
 
   let problem = "";
   let readAt = Date.now();
   const signal = terminal.untilStopped();
-  const screen = openScreen(terminal, (rows) => [
-    [{ text: source.label, tone: "bold" }, `  ${new Date(readAt).toTimeString().slice(0, 8)}  `, {
-      text: "insight" in sample
-        ? `last minute  s: sort (${options.sort})  a: ${
-          options.all ? "hide" : "show"
-        } admin  q: quit`
-        : "q: quit",
-      tone: "dim",
-    }],
-    { text: problem, tone: "bad" },
-    ...view(rows - 2),
-  ], (key) => {
+  function frame({ rows, columns }: Size): Line[] {
+    const time = new Date(readAt).toTimeString().slice(0, 8);
+    const keys = `s: sort (${options.sort})  a: ${options.all ? "hide" : "show"} admin`;
+    const help = "insight" in sample ? `last minute  ${keys}  q: quit` : "q: quit";
+    return [
+      [{ text: source.label, tone: "bold" }, `  ${time}  `, { text: help, tone: "dim" }],
+      { text: problem, tone: "bad" },
+      ...view({ rows: rows - 2, columns }),
+    ];
+  }
+  const screen = openScreen(terminal, frame, (key) => {
     if (key === "s") options.sort = sorts[(sorts.indexOf(options.sort) + 1) % sorts.length];
     if (key === "a") options.all = !options.all;
   });

@@ -1,6 +1,11 @@
 import type { Terminal } from "./terminal.ts";
 import { type Line, render } from "./text.ts";
 
+export interface Size {
+  rows: number;
+  columns: number;
+}
+
 interface Screen {
   /** Draws the view again. A key or a new window size does so by itself. */
   draw(): void;
@@ -8,18 +13,18 @@ interface Screen {
   close(): void;
 }
 
-/** Takes over the whole terminal. `view` is asked for the lines that fit in so many rows. */
+/** Takes over the whole terminal. `view` is asked for the lines that fit in it. */
 export function openScreen(
   terminal: Terminal,
-  view: (rows: number) => Line[],
+  view: (size: Size) => Line[],
   onKey: (key: string) => void,
 ): Screen {
   const { stdin, stdout } = terminal.io;
   function draw(): void {
-    const rows = stdout.rows || 24;
+    const [rows, columns] = [stdout.rows || 24, stdout.columns || 80];
     // A line that fills the last column would lose its last character to the erasure.
-    const lines = view(rows).slice(0, rows)
-      .map((line) => render(line, terminal.colour, (stdout.columns || 80) - 1));
+    const lines = view({ rows, columns }).slice(0, rows)
+      .map((line) => render(line, terminal.colour, columns - 1));
     terminal.write("stdout", `\x1b[H${lines.join("\x1b[K\r\n")}\x1b[J`);
   }
   function onData(data: Uint8Array): void {

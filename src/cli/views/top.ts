@@ -10,11 +10,13 @@ import {
   timeOf,
 } from "../../inspect/format.ts";
 import { failuresOf, methodLabel, total } from "../../inspect/insight.ts";
+import type { Size } from "../terminal/screen.ts";
 import { failures, figure, table, tableSection } from "../terminal/table.ts";
 import { type Line, type Span, statusSpan } from "../terminal/text.ts";
 import type { Clock } from "./channelz.ts";
 
 const maxCallsShown = 5;
+const wideColumns = 110;
 
 /** What each order puts first. */
 export const orders = {
@@ -31,12 +33,12 @@ export interface TopSettings {
   all?: boolean;
 }
 
-/** The methods, and then the oldest calls and the newest failures, in at most so many rows. */
+/** The methods, and then the oldest calls and the newest failures, as far as they fit. */
 export function insightView(
   insight: pb.Insight,
   settings: TopSettings,
   clock: Clock,
-  rows: number,
+  { rows, columns }: Size,
 ): Line[] {
   const shown = <T extends pb.Method | pb.Call>(all: T[]) =>
     all.filter(({ traffic }) => settings.all || traffic === pb.Traffic.APP);
@@ -66,9 +68,11 @@ export function insightView(
       ]),
     ),
   ];
+  // In a narrow window the method's name matters more than the two columns before it.
+  const fit = <T>(row: T[]): T[] => columns < wideColumns ? row.toSpliced(-3, 2) : row;
   const lines = table(
-    ["RATE/S", "ERRORS", "P50", "P99", "ACTIVE", "CALLS", "TOP ERROR", "METHOD"],
-    methods.map((method) => methodRow(method, windowMs)),
+    fit(["RATE/S", "ERRORS", "P50", "P99", "ACTIVE", "CALLS", "TOP ERROR", "METHOD"]),
+    methods.map((method) => fit(methodRow(method, windowMs))),
   );
   const room = Math.max(rows - calls.length, Math.ceil(rows / 2));
   if (lines.length <= room) return [...lines, ...calls];
