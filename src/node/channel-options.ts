@@ -1,22 +1,28 @@
-import type {
-  ConnectTransportOptions,
-  GrpcTransportOptions,
-  GrpcWebTransportOptions,
-} from "@connectrpc/connect-node";
+import type { ConnectTransportOptions, GrpcTransportOptions } from "@connectrpc/connect-node";
 import { withoutCredentials } from "../registry/channels.ts";
 
-/** A connect-node transport's options, with HTTP/2 as the default and no session manager. */
-export type TransportOptions<Options> = Options extends { httpVersion: "1.1" } ? Options
-  : Omit<Options, "httpVersion" | "sessionManager"> & { httpVersion?: "2" };
-
 /**
- * Options for `openChannel`: those of connect-node's transport for the `protocol`, which is
- * `"grpc"` by default. `httpVersion` is `"2"` by default. `baseUrl` may also be `"unix:PATH"`.
+ * Options for `openChannel`: those of connect-node's transports but for `sessionManager`. `baseUrl`
+ * may also be `"unix:PATH"`.
  */
 export type OpenChannelOptions =
-  | ({ protocol?: "grpc" } & TransportOptions<GrpcTransportOptions>)
-  | ({ protocol: "grpc-web" } & TransportOptions<GrpcWebTransportOptions>)
-  | ({ protocol: "connect" } & TransportOptions<ConnectTransportOptions>);
+  & {
+    /** The default is `"grpc"`, which needs HTTP/2. */
+    protocol?: "grpc" | "grpc-web" | "connect";
+  }
+  & (
+    | Extract<ConnectTransportOptions, { httpVersion: "1.1" }>
+    | (
+      & Omit<
+        Extract<ConnectTransportOptions, { httpVersion: "2" }>,
+        "httpVersion" | "sessionManager"
+      >
+      & {
+        /** The default is `"2"`. */
+        httpVersion?: "2";
+      }
+    )
+  );
 
 /** Where the requests go, and through which Unix socket if any. Throws for mistaken options. */
 export function destinationOf(options: OpenChannelOptions): { url: string; path?: string } {

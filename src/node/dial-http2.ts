@@ -85,7 +85,9 @@ function watchSession(backend: Backend, session: http2.Http2Session): ClientSock
   const { close } = session;
   session.close = (callback) => {
     // The runtime also calls this, but only once the connection is lost or a GOAWAY has come.
-    if (!socket.raw.destroyed && !socket.raw.readableEnded) end("info", "the connection was idle");
+    if (!socket.raw.destroyed && !socket.raw.readableEnded) {
+      end("info", "the idle connection was closed by the client");
+    }
     close.call(session, callback);
   };
   session.on("error", (error) => end("warning", describeError(error)));

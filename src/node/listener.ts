@@ -58,7 +58,8 @@ export class Listener {
   async listen(address: ListenAddress): Promise<ListenAddress> {
     const bound = await bind(this.front, address);
     this.sockets.listening("path" in bound ? bound.path : this.front.address()!);
-    // Unless it believes that it listens, it checks no `headersTimeout`, and on Deno keeps nothing alive.
+    // Unless it believes that it listens, it checks no `headersTimeout`, and on Deno it closes each
+    // connection after one response.
     Object.defineProperty(this.http1, "listening", { value: true }).emit("listening");
     return bound;
   }
@@ -69,14 +70,15 @@ export class Listener {
     this.isDraining = true;
     sockets.stopListening();
     const stopped = new Promise((resolve) => this.front.close(resolve));
-    const closed = [...sockets.open].map(({ raw }) =>
+    const closed = sockets.open.map(({ raw }) =>
       new Promise((resolve) => raw.on("close", resolve))
     );
     sockets.onResponseEnd = ({ raw, openStreams }) => openStreams === 0 && raw.end();
-    for (const { raw, session, openStreams } of sockets.open) {
+    for (const { raw, session, response } of sockets.open) {
       raw.on("finish", () => linger(raw));
       if (session) session.close();
-      else if (openStreams === 0) raw.destroy();
+      else if (response) response.shouldKeepAlive = false;
+      else raw.destroy();
     }
     await Promise.all(closed);
     this.destroy();

@@ -65,7 +65,7 @@ export function openChannel(options: OpenChannelOptions): Channel {
         ...options,
         ...dialler.transportOptions(),
         baseUrl: url,
-        interceptors: [...interceptors, linkCall],
+        interceptors: interceptors.concat(linkCall),
         sendCompression: protocol === "connect" && sendCompression
           ? linkAcross(sendCompression)
           : sendCompression,

@@ -27,6 +27,9 @@ class ListenSocket extends CountedSocket {
 
 /** A connection that a server accepted. */
 export class ServerSocket extends NodeSocket implements Connection {
+  /** The newest HTTP/1.1 response, until it ends. */
+  response: ServerResponse | undefined;
+
   constructor(raw: Socket, readonly listener: ServerSockets) {
     super(raw, listener.unix);
   }
@@ -43,7 +46,9 @@ export class ServerSocket extends NodeSocket implements Connection {
   /** On HTTP/1.1, a stream is a request. */
   followResponse(response: ServerResponse): void {
     this.streamStarted();
+    this.response = response;
     response.on("close", () => {
+      if (this.response === response) this.response = undefined;
       this.streamEnded(response.writableFinished);
       this.listener.onResponseEnd?.(this);
     });
@@ -67,12 +72,17 @@ export function socketOf(request: NodeRequest): ServerSocket | undefined {
 
 /** The sockets of one listener, kept in step with a channelz server. */
 export class ServerSockets {
-  readonly open: Set<ServerSocket> = new Set();
   unix: { local: Address; remote: Address } | undefined;
   onResponseEnd: ((socket: ServerSocket) => void) | undefined;
   private listenSocket: ListenSocket | undefined;
 
   constructor(private readonly server: Server) {}
+
+  /** This listener's connections. It walks all of the server's, so it is for closing only. */
+  get open(): ServerSocket[] {
+    const all = this.server.sockets.all() as ServerSocket[];
+    return all.filter(({ listener }) => listener === this);
+  }
 
   log(severity: Severity, description: string): void {
     logEvent(this.server.trace, severity, description);
@@ -103,7 +113,6 @@ export class ServerSockets {
     if (known || raw.destroyed) return known as ServerSocket | undefined;
     const socket = new ServerSocket(raw, this);
     nodeSockets().set(raw, socket);
-    this.open.add(socket);
     this.server.sockets.add(socket);
     raw.on("close", onClose);
     return socket;
@@ -118,7 +127,6 @@ export class ServerSockets {
   }
 
   remove(socket: ServerSocket): void {
-    this.open.delete(socket);
     this.server.sockets.delete(socket.id);
     registry().sockets.delete(socket.id);
   }

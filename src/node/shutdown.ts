@@ -22,7 +22,7 @@ export function createShutdown(
   const closed = new Promise<void>((resolve) => begin = () => resolve(drain()));
   let phase: "serving" | "draining" | "closed" = "serving";
   const timers: (NodeJS.Timeout | undefined)[] = [];
-  const open = () => listeners.flatMap(({ sockets }) => [...sockets.open]);
+  const open = () => listeners.flatMap(({ sockets }) => sockets.open);
 
   async function drain(): Promise<void> {
     phase = "draining";

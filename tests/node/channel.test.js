@@ -197,7 +197,7 @@ Deno.test("each call knows its socket, also past async interceptors and compress
     [0, 1, 0, 0, 1].map((at) => clients[at].cacheable({ text }, { contextValues })),
   );
   await assert.rejects(clients[1].unary({ text, failCode: Code.DataLoss }, { contextValues }));
-  assert.deepEqual(snapshot().subchannels.map(callsOf), [[3, 3, 0], [3, 2, 1]]);
+  assert.deepEqual(snapshot().subchannels.map(callsOf).sort(), [[3, 2, 1], [3, 3, 0]]);
   assert.deepEqual([...seen], ["shared"]);
   const [socket] = channelTo(server.url).sockets;
   assert.deepEqual(messagesOf(socket), [3, 2]);
