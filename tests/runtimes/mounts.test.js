@@ -41,7 +41,7 @@ for (const mount of mounts) {
             assert.deepEqual(since(now, "byCode"), expected);
             const calls = Object.values(expected).reduce((a, b) => a + b);
             assert.deepEqual(since(now, "byProtocol"), { [protocol]: calls });
-          }, Number(Deno.env.get("LIM") ?? 30000))
+          })
         );
       });
 
@@ -103,7 +103,6 @@ for (const mount of mounts) {
           );
           await eventually(
             async () => assert.equal((await insight(true)).serverTotal.inFlight, 1n),
-            2000,
           );
           socket.destroy();
           await counted({ CANCELLED: 1 });
@@ -139,7 +138,7 @@ for (const mount of mounts) {
           assert.equal(data.callsStarted, data.callsSucceeded + data.callsFailed + 1n);
           assert.equal(data.callsStarted, started + 1n);
           assert.notEqual(data.trace.creationTimestamp?.seconds, 0n);
-        }, 6000),
+        }),
     );
 
     await t.step("prints the token once, and no error", () => {

@@ -27,6 +27,7 @@ const finders = {
   git: () => onPath("git")[0],
   chromium: () =>
     process.env.CHROMIUM ?? onPath("chromium", "chromium-browser", "google-chrome")[0],
+  taskset: () => onPath("taskset")[0],
   prometheus: () => onPath("prometheus")[0],
   "python3-grpcio": () =>
     onPath("python3").find((path) => succeeds(path, "-c", "import grpc, google.protobuf")),

@@ -51,7 +51,7 @@ export function transportFor(protocol, baseUrl, { http2, token, ...options } = {
 }
 
 /** One frame of gRPC, gRPC-Web or a Connect stream. `length` may lie. */
-export function frame(payload = [], flags = 0, length = payload.length) {
+export function frame(payload = new Uint8Array(), flags = 0, length = payload.length) {
   const head = Buffer.from([flags, 0, 0, 0, 0]);
   head.writeUInt32BE(length, 1);
   return Buffer.concat([head, Buffer.from(payload)]);

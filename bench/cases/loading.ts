@@ -1,0 +1,55 @@
+/** What it costs to ship and to start. */
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { bundle } from "../../tests/support/bundle.js";
+import { run } from "../../tests/support/program.js";
+import { root } from "../../tests/support/tools.js";
+import { type Case, compare, type Result } from "../comparison.ts";
+import { commandFor, type Runtime } from "../worker.ts";
+
+const programs = {
+  connect:
+    'const { createConnectRouter } = await import("@connectrpc/connect"); createConnectRouter();',
+  ours: `const [{ createConnectRouter }, { adminRoutes }] =
+      await Promise.all([import("@connectrpc/connect"), import("../../dist/mod.js")]);
+    adminRoutes(createConnectRouter());`,
+  grpcJs: `const grpc = await import("@grpc/grpc-js");
+    grpc.addAdminServicesToServer(new grpc.Server());`,
+};
+
+let built: Promise<unknown> | undefined;
+
+/** Milliseconds from the first import to a mounted router, in a new process. */
+async function startMs(runtime: Runtime, name: keyof typeof programs): Promise<number> {
+  await (built ??= run(Deno.execPath(), ["task", "build"]));
+  const file = join(root, ".tmp", "bench", `${name}.mjs`);
+  mkdirSync(dirname(file), { recursive: true });
+  const timed = `const start = performance.now(); ${programs[name]}`;
+  writeFileSync(file, `${timed}\nconsole.log(performance.now() - start);`);
+  const { code, stdout, stderr } = await run(...commandFor(runtime, file));
+  if (code !== 0) throw new Error(stderr);
+  return Number(stdout);
+}
+
+function startCase(name: string, program: keyof typeof programs, target?: Case["target"]): Case {
+  const measure = (runtime: Runtime): Promise<Result> =>
+    compare(async () => [await startMs(runtime, program), await startMs(runtime, "connect")]);
+  return { name, unit: "ms", target, measure };
+}
+
+export const loadingCases: Case[] = [
+  startCase("import and mount", "ours", ["at most", 1.25]),
+  startCase("grpc-js with channelz, import and mount", "grpcJs"),
+  {
+    name: "mod.ts, minified and gzipped",
+    unit: "KB",
+    target: ["at most", 35],
+    once: true,
+    async measure(): Promise<Result> {
+      const options = { minify: true, external: ["./console-page.ts"] };
+      const file = await bundle(new URL("../../mod.ts", import.meta.url), options);
+      return { ours: gzipSync(readFileSync(file)).length / 1000 };
+    },
+  },
+];

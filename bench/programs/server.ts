@@ -1,0 +1,95 @@
+import type { ConnectRouter } from "@connectrpc/connect";
+import { connectNodeAdapter } from "@connectrpc/connect-node";
+import * as grpc from "@grpc/grpc-js";
+import { adminRoutes } from "connect-admin";
+import { createGateway } from "connect-admin/gateway";
+import { serve } from "connect-admin/node";
+import { once } from "node:events";
+import * as http from "node:http";
+import * as http2 from "node:http2";
+import { createRequire } from "node:module";
+import type { AddressInfo, Server } from "node:net";
+import { promisify } from "node:util";
+import { Echo, echo } from "../../tests/support/echo.js";
+import { definitionOf } from "../../tests/support/grpc-js.js";
+import { frame } from "../../tests/support/transports.js";
+import { expose } from "../expose.ts";
+
+const routes = (router: ConnectRouter): ConnectRouter => router.service(Echo, echo);
+
+async function portOf(server: Server): Promise<number> {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return (server.address() as AddressInfo).port;
+}
+
+/** Each starts a server and gives its port. */
+await expose({
+  plain(version: string): Promise<number> {
+    const handler = connectNodeAdapter({ routes });
+    return portOf(version === "2" ? http2.createServer(handler) : http.createServer(handler));
+  },
+
+  async ours(port: number = 0): Promise<number> {
+    const { addresses } = await serve({
+      listen: { port },
+      routes: (router) => adminRoutes(routes(router), { access: "open" }),
+    });
+    return (addresses[0] as { port: number }).port;
+  },
+
+  grpcJs(channelz: 0 | 1): Promise<number> {
+    const server = new grpc.Server({ "grpc.enable_channelz": channelz });
+    const unary: grpc.handleUnaryCall<object, object> = (_call, reply) => reply(null, {});
+    server.addService({ unary: definitionOf(Echo).unary }, { unary });
+    const credentials = grpc.ServerCredentials.createInsecure();
+    return promisify(server.bindAsync.bind(server))("127.0.0.1:0", credentials);
+  },
+
+  /** The cheapest gRPC server there is, as a backend for clients and gateways. */
+  bare: (): Promise<number> =>
+    portOf(
+      http2.createServer().on("stream", (stream: http2.ServerHttp2Stream) => {
+        stream.on("wantTrailers", () => stream.sendTrailers({ "grpc-status": "0" }));
+        stream.resume().on("end", () => {
+          stream.respond({ "content-type": "application/grpc" }, { waitForTrailers: true });
+          stream.end(frame());
+        });
+      }),
+    ),
+
+  gateway: (backend: number): Promise<number> =>
+    portOf(http.createServer(createGateway({ backends: { "/": `127.0.0.1:${backend}` } }))),
+
+  /** The least that carries gRPC-Web to gRPC: no checks, no metadata, no cancellation. */
+  pipe(backend: number): Promise<number> {
+    const session = http2.connect(`http://127.0.0.1:${backend}`);
+    return portOf(http.createServer((request, response) => {
+      const headers = {
+        ":method": "POST",
+        ":path": request.url,
+        "content-type": "application/grpc",
+      };
+      const stream = request.pipe(session.request(headers));
+      let status: unknown;
+      stream.on(
+        "response",
+        () => response.writeHead(200, { "content-type": "application/grpc-web" }),
+      );
+      stream.on("trailers", (trailers) => status = trailers["grpc-status"]);
+      stream.on(
+        "end",
+        () => response.end(frame(new TextEncoder().encode(`grpc-status: ${status}\r\n`), 128)),
+      );
+      stream.pipe(response, { end: false });
+    }));
+  },
+
+  grpcWebProxy: (backend: number): Promise<number> =>
+    portOf(
+      http.createServer(
+        createRequire(import.meta.url)("@grpc-web/proxy")({
+          target: `http://127.0.0.1:${backend}`,
+        }),
+      ),
+    ),
+});
