@@ -13,22 +13,23 @@ import { isTls } from "./socket-details.ts";
 const abortListener =
   /\.stream\.rstCode\)[^]*\.abort\(|\.off\(.error.[^]*\.off\(.close.[^]*\.abort\(/;
 
+/** Comparing with the last match is much cheaper than the pattern. */
+let lastMatch: string | undefined;
+
 export function offerToAdapter(request: NodeRequest): void {
   request.on("newListener", onNewListener);
 }
 
 function onNewListener(this: NodeRequest, event: string, listener: () => void): void {
-  const isHttp2 = "stream" in this;
-  if (event !== (isHttp2 ? "close" : "error") || !abortListener.test(listener.toString())) return;
+  if (event !== "close" && event !== "error") return;
+  const source = listener.toString();
+  if (source !== lastMatch && !abortListener.test(source)) return;
+  lastMatch = source;
   const connection = socketOf(this);
   if (connection === undefined) return;
-  const authority = isHttp2 ? this.authority : this.headers.host;
-  const base = `${isTls(connection.raw) ? "https" : "http"}://${authority}`;
-  try {
-    handover().next = { url: new URL(this.url ?? "", base).href, connection };
-  } catch {
-    // The adapter is about to refuse this URL too.
-  }
+  const authority = "authority" in this ? this.authority : this.headers.host;
+  const origin = `${isTls(connection.raw) ? "https" : "http"}://${authority}`;
+  handover().next = { origin, path: this.url ?? "", connection };
   // A router that nobody observes does not take the connection.
   Promise.resolve().then(withdraw);
 }

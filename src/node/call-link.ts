@@ -1,5 +1,6 @@
 import type { ContextKey, Interceptor } from "@connectrpc/connect";
 import type { Compression } from "@connectrpc/connect/protocol";
+import process from "node:process";
 import type { Call } from "../registry/calls.ts";
 
 /** Carries a call past the app's interceptors. */
@@ -29,7 +30,10 @@ export function linkAcross(compression: Compression): Compression {
     async compress(bytes) {
       const call = sending?.method.kind === "unary" ? sending : undefined;
       const result = await compression.compress(bytes);
-      if (call) compressed.push(call);
+      if (call === undefined) return result;
+      compressed.push(call);
+      // A call that fails before it makes its request must not leave its place to another.
+      process.nextTick(() => compressed.length = 0);
       return result;
     },
   };

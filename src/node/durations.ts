@@ -10,7 +10,7 @@ export function checkMs(name: string, value: number, least: number): void {
   }
 }
 
-/** `setTimeout`, but a delay too long for it means never. It does not keep the process alive. */
+/** `setTimeout`, but a delay too long for it means never. */
 export function after(ms: number, action: () => void): NodeJS.Timeout | undefined {
-  return ms <= maxTimerMs ? setTimeout(action, ms).unref() : undefined;
+  return ms <= maxTimerMs ? setTimeout(action, ms) : undefined;
 }

@@ -64,8 +64,8 @@ export class ClientCall {
     clearTimeout(this.timer);
     if (this.onAbort) this.signal!.removeEventListener("abort", this.onAbort);
     if (this.call.method.kind !== "unary") droppedStreams()?.unregister(this);
-    // `fetch` quotes a URL that it refuses, password and all.
-    finishCall(this.call, code, message && message.replace(/:\/\/\S*@/g, "://"));
+    // `fetch` quotes a URL that it refuses, password and all. The slice bounds the search.
+    finishCall(this.call, code, message && message.slice(0, 4096).replace(/:\/\/\S*@/g, "://"));
     this.onEnd?.(this.call);
   }
 

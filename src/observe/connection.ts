@@ -18,8 +18,8 @@ export const connectionKey: ContextKey<Connection | undefined> = {
 
 /** How `observeServer` passes a connection around an adapter that is not ours. */
 export interface Handover {
-  /** Set only while that adapter is about to call a handler with a request for `url`. */
-  next: { url: string; connection: Connection } | undefined;
+  /** Set only while that adapter is about to call a handler with a request for this URL. */
+  next: { origin: string; path: string; connection: Connection } | undefined;
 }
 
 export const handover: () => Handover = processState("handover", () => ({ next: undefined }));
@@ -27,8 +27,14 @@ export const handover: () => Handover = processState("handover", () => ({ next: 
 /** Call it before the first `await`. A connection that was handed over joins the request's values. */
 export function connectionOf(request: UniversalServerRequest): Connection | undefined {
   const { next } = handover();
-  if (next?.url !== request.url) return request.contextValues?.get(connectionKey);
+  if (next === undefined || !isUrl(request.url, next.origin, next.path)) {
+    return request.contextValues?.get(connectionKey);
+  }
   handover().next = undefined;
   request.contextValues = new ValuesWith(connectionKey, next.connection, request.contextValues);
   return next.connection;
+}
+
+function isUrl(url: string, origin: string, path: string): boolean {
+  return url === origin + path || URL.canParse(path, origin) && url === new URL(path, origin).href;
 }

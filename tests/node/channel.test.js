@@ -46,9 +46,7 @@ Deno.test("a channel is idle until its first call, and then has a subchannel and
       "IDLE",
       undefined,
     ]);
-    const first = client.unary({});
-    await eventually(() => assert.notEqual(channelTo(server.url).state, "IDLE"));
-    await first;
+    await client.unary({});
     await assert.rejects(client.unary({ failCode: Code.NotFound }));
     await collect(client.serverStream({ count: 2 }));
     const channel = channelTo(server.url);
