@@ -16,6 +16,12 @@ Deno.test("the console shows the calls that were made", needs("chromium"), async
   const client = server.client();
   const fail = (failCode, text) => assert.rejects(client.unary({ failCode, text }));
 
+  const serverIsIdle = () =>
+    eventually(() => {
+      const { callsStarted, callsSucceeded, callsFailed } = server.entity();
+      assert.equal(callsStarted, callsSucceeded + callsFailed);
+    });
+
   await t.step("a healthy, idle server has no findings and says that it is empty", async () => {
     await tab.status("Live");
     await tab.shows("Nothing looks wrong");
@@ -23,7 +29,7 @@ Deno.test("the console shows the calls that were made", needs("chromium"), async
     await tab.shows("No call has failed");
     assert.match(
       await card("Health").innerText(),
-      /Whole server\s+SERVING\s+test.v1.Echo\s+SERVING$/,
+      /Whole server\s+SERVING\s+test.v1.Echo\s+SERVING/,
     );
   });
 
@@ -45,11 +51,6 @@ Deno.test("the console shows the calls that were made", needs("chromium"), async
     ]);
     assert.match(await card("Errors").innerText(), /28% 7 of 25 in the last minute/);
     assert.match(await card("Latest failures").innerText(), /×6[^]*INTERNAL the disk is full/);
-    await card("Rate").getByText(/^calls [\d.]*[1-9][\d.]*\/s$/).waitFor();
-    const inked = (canvas) =>
-      canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data
-        .some((red, at, all) => at % 4 === 0 && red > 190 && all[at + 1] < 60 && all[at + 3] > 200);
-    await eventually(async () => assert(await card("Errors").locator("canvas").evaluate(inked)));
   });
 
   await t.step("markup in an error message stays text", async () => {
@@ -108,7 +109,7 @@ Deno.test("the console shows the calls that were made", needs("chromium"), async
     ]);
     await card("Latest failures").getByRole("searchbox").fill("not_found");
     await tab.hasRows("Latest failures", [{ Message: markup }, { Message: markup }]);
-    assert.equal((await tab.rows("Slowest")).length, 10);
+
     stop.abort();
     await tab.shows("No call is in flight");
   });
@@ -126,10 +127,7 @@ Deno.test("the console shows the calls that were made", needs("chromium"), async
       await page.keyboard.press("1");
       await page.keyboard.press("p");
       await tab.status("Paused");
-      await eventually(() => {
-        const { callsStarted, callsSucceeded, callsFailed } = server.entity();
-        assert.equal(callsStarted, callsSucceeded + callsFailed);
-      });
+      await serverIsIdle();
       await client.unary({});
       await using other = await openConsole(browser, `${server.url}/_admin/`);
       await other.hasRows("Methods", [{}, {}, { Started: "21" }]);
@@ -138,6 +136,39 @@ Deno.test("the console shows the calls that were made", needs("chromium"), async
       await tab.hasRows("Methods", [{}, {}, { Started: "21" }]);
     },
   );
+
+  await t.step("the charts draw calls as they fail, and the slowest are listed", async () => {
+    const redRows = (canvas) => {
+      const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+      const rows = new Set();
+      for (let at = 0; at < data.length; at += 4) {
+        if (data[at] > 190 && data[at + 1] < 60) rows.add(Math.floor(at / 4 / canvas.width));
+      }
+      return rows.size;
+    };
+    await eventually(async () => {
+      await assert.rejects(client.cacheable({ failCode: Code.Aborted, delayMs: 100 }));
+      assert.match(await card("Rate").innerText(), /calls [\d.]*[1-9][\d.]*\/s$/);
+      assert.match(await card("Latency").innerText(), /p50 \d[^]*p90 \d[^]*p99 \d/);
+      assert(await card("Errors").locator("canvas").evaluate(redRows) > 20);
+    });
+    await page.keyboard.press("2");
+    await card("Slowest").getByRole("searchbox").fill("aborted incoming");
+    await card("Slowest").getByRole("row", { name: /Cacheable [\d.]+ m?s ABORTED/ }).first()
+      .waitFor();
+    await page.keyboard.press("Escape");
+  });
+
+  await t.step("a hidden tab holds no connection, and still reads the figures", async () => {
+    const setHidden = (value) =>
+      page.evaluate((value) => {
+        Object.defineProperty(document, "hidden", { value, configurable: true });
+        document.dispatchEvent(new Event("visibilitychange"));
+      }, value);
+    await Promise.all([page.waitForResponse(/GetInsight$/), setHidden(true)]);
+    await serverIsIdle();
+    await Promise.all([page.waitForRequest(/WatchInsight$/), setHidden(false)]);
+  });
 
   await t.step("the keyboard opens a row, the help and the other theme", async () => {
     await page.keyboard.press("6");

@@ -62,7 +62,7 @@ Deno.test("the console shows servers, channels and sockets", needs("chromium"), 
 
   await t.step("channels are a tree down to the socket", async () => {
     const { id, subchannel, sockets: [socket] } = channelTo(baseUrl);
-    await page.getByRole("link", { name: "Channels" }).click();
+    await page.getByRole("navigation").getByText("Channels").click();
     await tab.hasRows("Channels", [
       { Target: `${baseUrl} channel ${id}`, State: "READY", ...counts },
       { Target: `${address} subchannel ${subchannel.id}`, State: "READY", ...counts },

@@ -31,7 +31,6 @@ export async function openConsole(browser, url, options) {
     /** Waits until a table has just these rows, each given by some of its columns. */
     hasRows: (title, expected) =>
       eventually(async () => assertLike(await card(title).evaluate(readTable), expected)),
-    rows: (title) => card(title).evaluate(readTable),
     /** Waits until the labelled values of a card, or else the page's large figures, include these. */
     hasFacts: (expected, title) =>
       eventually(async () => {

@@ -31,6 +31,7 @@ Deno.test("the console shows what a real xDS client holds", needs("chromium"), a
 
   await t.step("the finding leads to the rejected version and the config in use", async () => {
     await tab.go("#/");
+    await card("Health").getByText("3 ACKED1 NACKED").waitFor();
     await page.getByRole("link", { name: /Cluster "blue" was rejected/ }).click();
     await page.reload();
     await tab.hasFacts({ Reason: errorState.details, Version: "2" }, "Rejected update");

@@ -16,15 +16,9 @@ export const baseUrl = location.origin +
 
 export const token = stored("sessionStorage", `token ${baseUrl}`);
 
-export const route = new Store<Route>({
-  path: [],
-  query: new URLSearchParams(),
-});
+export const route = new Store<Route>({ path: [], query: new URLSearchParams() });
 
-export function href(
-  path: (string | bigint)[],
-  query: Record<string, string> = {},
-): string {
+export function href(path: (string | bigint)[], query: Record<string, string> = {}): string {
   const search = String(
     new URLSearchParams(Object.entries(query).filter(([, value]) => value)),
   );

@@ -48,9 +48,7 @@ export function insightCounters(insight: Insight): Map<string, Counters> {
   ]);
 }
 
-export async function readChannelzCounters(
-  options: ReadOptions,
-): Promise<Map<string, Counters>> {
+export async function readChannelzCounters(options: ReadOptions): Promise<Map<string, Counters>> {
   const [servers, channels] = await Promise.all([
     listServers(transport, { ...options, max: maxSummed }),
     listChannels(transport, { ...options, max: maxSummed }),

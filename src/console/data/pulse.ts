@@ -88,10 +88,7 @@ async function beat(signal: AbortSignal): Promise<number> {
   return counters.value ? usualMs : slowBeatMs;
 }
 
-async function watch(
-  request: { appOnly: boolean },
-  stop: AbortSignal,
-): Promise<void> {
+async function watch(request: { appOnly: boolean }, stop: AbortSignal): Promise<void> {
   const silence = new AbortController();
   const wait = () => setTimeout(() => silence.abort(), maxSilenceMs);
   let timer = wait();

@@ -1,10 +1,7 @@
 import { Store } from "./store.ts";
 
 /** A store that outlives a reload. Where the browser forbids storage, it lasts as long as the page. */
-export function stored(
-  area: "localStorage" | "sessionStorage",
-  name: string,
-): Store<string> {
+export function stored(area: "localStorage" | "sessionStorage", name: string): Store<string> {
   const key = `connect-admin ${name}`;
   try {
     const storage = globalThis[area];

@@ -23,9 +23,7 @@ export function followSurvey(): Promise<void> {
   });
 }
 
-async function read(
-  options: ReadOptions,
-): Promise<Inspection & { findings: Finding[] }> {
+async function read(options: ReadOptions): Promise<Inspection & { findings: Finding[] }> {
   const csds = () => fetchCsdsJson(jsonTransport, options);
   const found = await inspect(transport, { ...options, ...surveyLimits, csds });
   // Findings must not vanish just because the target did.

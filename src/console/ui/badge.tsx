@@ -17,8 +17,6 @@ export function toneOf(status: string): Tone {
   return tones.find(([names]) => names.test(status))?.[1] ?? "bad";
 }
 
-export function Badge(
-  { status, tone }: { status: string; tone?: Tone },
-): VNode {
+export function Badge({ status, tone }: { status: string; tone?: Tone }): VNode {
   return <span class={`badge ${tone ?? toneOf(status)}`}>{status}</span>;
 }

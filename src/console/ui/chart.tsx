@@ -26,7 +26,7 @@ interface ChartProps {
   atLeast: number;
 }
 
-const height = 104;
+const height = 112;
 const minSpanSeconds = 30;
 
 /** A figure with its history. Pointing at one chart reads the same moment off all of them. */
@@ -109,10 +109,15 @@ function optionsFor(
     axes: [
       {
         ...axis,
-        size: 22,
+        size: 26,
+        gap: 9,
         space: 80,
         grid: { show: false },
-        values: (_, ticks) => ticks.map((tick) => clockTime(tick * 1000)),
+        // A label at the very edge would be cut off.
+        values: (plot, ticks) =>
+          ticks.map((tick) =>
+            plot.valToPos(tick, "x") > plot.width - 80 ? "" : clockTime(tick * 1000)
+          ),
       },
       {
         ...axis,
@@ -134,9 +139,6 @@ function optionsFor(
   };
 }
 
-function spanOf(
-  first: number | undefined,
-  last = Date.now() / 1000,
-): [number, number] {
+function spanOf(first: number | undefined, last = Date.now() / 1000): [number, number] {
   return [Math.min(first ?? last, last - minSpanSeconds), last];
 }

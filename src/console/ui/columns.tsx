@@ -24,27 +24,18 @@ export function failuresColumn<Row>(
   };
 }
 
-export function durationColumn<Row>(
-  title: string,
-  ms: Read<Row, number>,
-): Column<Row> {
+export function durationColumn<Row>(title: string, ms: Read<Row, number>): Column<Row> {
   return {
     ...numberColumn(title, ms),
     cell: (row) => formatDuration(ms(row)!),
   };
 }
 
-export function timeColumn<Row>(
-  title: string,
-  at: Read<Row, number>,
-): Column<Row> {
+export function timeColumn<Row>(title: string, at: Read<Row, number>): Column<Row> {
   return { title, value: at, kind: "time", cell: (row) => ago(at(row)) };
 }
 
-export function statusColumn<Row>(
-  title: string,
-  value: Read<Row, string>,
-): Column<Row> {
+export function statusColumn<Row>(title: string, value: Read<Row, string>): Column<Row> {
   return { title, value, cell: (row) => <Badge status={value(row)!} /> };
 }
 

@@ -13,12 +13,8 @@ export function methodHref({ side, name, target }: MethodId): string {
   return href(["methods", sideName(side), ...name.split("/")], { target });
 }
 
-export function xdsHref(
-  of: { scope: string; typeUrl: string; name: string },
-): string {
-  return href(["xds", of.typeUrl.replace(/.*\//, ""), of.name], {
-    scope: of.scope,
-  });
+export function xdsHref(of: { scope: string; typeUrl: string; name: string }): string {
+  return href(["xds", of.typeUrl.replace(/.*\//, ""), of.name], { scope: of.scope });
 }
 
 export function findingHref(link: Link): string | undefined {
@@ -36,10 +32,7 @@ export function findingHref(link: Link): string | undefined {
 }
 
 /** Nothing for id 0, which means that there is no such entity. */
-export function entityLink(
-  kind: keyof Entities,
-  id: bigint,
-): VNode | undefined {
+export function entityLink(kind: keyof Entities, id: bigint): VNode | undefined {
   return id ? <a class="entity" href={entityHref(kind, id)}>{kind} {String(id)}</a> : undefined;
 }
 
@@ -49,7 +42,7 @@ export function MethodLink({ method }: { method: MethodId }): VNode {
   return (
     <a class="name" href={methodHref(method)}>
       <span class="faint minor">{prefix}</span>
-      {rest}
+      <span>{rest}</span>
     </a>
   );
 }

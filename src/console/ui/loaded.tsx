@@ -18,9 +18,7 @@ interface LoadedProps<T> {
 }
 
 /** What a service answered, or else why it did not. */
-export function Loaded<T>(
-  { reading, service, children }: LoadedProps<T>,
-): VNode {
+export function Loaded<T>({ reading, service, children }: LoadedProps<T>): VNode {
   if (!reading) {
     return <div class="loading" role="progressbar" aria-label={`Reading ${service}`} />;
   }

@@ -7,7 +7,7 @@ const [minPoints, maxPoints] = [15, 60];
 export function Sparkline({ points = [] }: { points?: Point[] }): VNode {
   const recent = points.slice(-maxPoints);
   const length = Math.max(recent.length, minPoints);
-  const peak = Math.max(...recent.map(({ rate = 0 }) => rate)) || 1;
+  const peak = Math.max(1, ...recent.map(({ rate = 0 }) => rate));
   const line = (field: "rate" | "failureRate"): string =>
     recent.map((point, at) => {
       if (point[field] === undefined) return "";

@@ -26,7 +26,6 @@ interface Sort {
 interface TableProps<Row> {
   title: string;
   note?: string;
-  actions?: ComponentChildren;
   rows: Row[];
   columns: Column<Row>[];
   /** What to say when there are no rows. */
@@ -67,7 +66,7 @@ export function Table<Row>(props: TableProps<Row>): VNode {
     <FilterBox what={title} value={filter} onInput={(text) => (setFilter(text), setPage(0))} />
   );
   return (
-    <Card title={title} count={rows.length} note={props.note} actions={[props.actions, search]}>
+    <Card title={title} count={rows.length} note={props.note} actions={search}>
       {shown.length === 0
         ? <Notice icon="empty" title={rows.length ? `Nothing matches “${filter}”` : props.empty} />
         : (
@@ -118,8 +117,7 @@ export function Table<Row>(props: TableProps<Row>): VNode {
           <button
             type="button"
             disabled={page === lastPage}
-            onClick={() =>
-              setPage(page + 1)}
+            onClick={() => setPage(page + 1)}
           >
             Next
           </button>

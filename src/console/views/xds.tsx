@@ -29,7 +29,7 @@ function rowsOf(clients: XdsClient[]): Row[] {
 
 const columns: Column<Row>[] = [
   linkColumn("Name", ({ name }) => name, xdsHref),
-  minor({ title: "Type", value: ({ type }) => type }),
+  { title: "Type", value: ({ type }) => type },
   statusColumn("Status", ({ status }) => status),
   minor({ title: "Version", value: ({ version }) => version }),
   minor(timeColumn("Updated", ({ updatedAt }) => updatedAt)),
@@ -75,11 +75,7 @@ function client(of: XdsClient): VNode {
 
 export function Resource({ path: [, typeName, name], query }: Route): VNode {
   const reading = useStore(survey)?.xds;
-  const wanted = xdsHref({
-    scope: query.get("scope") ?? "",
-    typeUrl: typeName,
-    name,
-  });
+  const wanted = xdsHref({ scope: query.get("scope") ?? "", typeUrl: typeName, name });
   const resource = rowsOf(reading?.value ?? []).find((row) => xdsHref(row) === wanted);
   return (
     <>
@@ -98,9 +94,7 @@ export function Resource({ path: [, typeName, name], query }: Route): VNode {
   );
 }
 
-function details(
-  { type, scope, version, updatedAt, error, config }: Row,
-): VNode {
+function details({ type, scope, version, updatedAt, error, config }: Row): VNode {
   return (
     <>
       <Figures

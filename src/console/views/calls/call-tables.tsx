@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { type Call, Side } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, millis, timeOf } from "../../../inspect/format.ts";
 import { withAdminCalls } from "../../data/pulse.ts";
+import { relay } from "../../data/relay.ts";
 import { useStore } from "../../data/store.ts";
 import { paused } from "../../data/waiting.ts";
 import { durationColumn, minor, statusColumn, timeColumn } from "../../ui/columns.tsx";
@@ -59,9 +60,7 @@ const inFlightColumns: Column<Call>[] = [
 ];
 
 /** `total` can be more than are listed. */
-export function InFlightTable(
-  { calls, total }: Calls & { total: number },
-): VNode {
+export function InFlightTable({ calls, total }: Calls & { total: number }): VNode {
   return (
     <Table
       title="In flight"
@@ -123,14 +122,17 @@ export function SlowestTable({ calls }: Calls): VNode {
   );
 }
 
-export function AdminCallsToggle(): VNode {
+export function AdminCallsToggle(): VNode | null {
   const on = useStore(withAdminCalls);
+  const isPaused = useStore(paused);
+  // A dump holds one answer, whatever is asked.
+  if (relay.value?.dumpTime) return null;
   return (
     <label class="toggle">
       <input
         type="checkbox"
         checked={on}
-        disabled={useStore(paused)}
+        disabled={isPaused}
         onChange={() => withAdminCalls.set(!on)}
       />
       Admin and probe calls

@@ -8,9 +8,7 @@ import { Chart, type Line } from "../../ui/chart.tsx";
 import { formatRate, recentOf } from "./recent.ts";
 
 /** Rate, errors and latency. Without `stats` the points are channelz's, which has no latencies. */
-export function Charts(
-  { points, stats }: { points: Point[]; stats?: Stats },
-): VNode {
+export function Charts({ points, stats }: { points: Point[]; stats?: Stats }): VNode {
   const times = useMemo(() => points.map(({ seconds }) => seconds), [points]);
   const line = (
     label: string,
@@ -22,6 +20,7 @@ export function Charts(
   const newest = points.findLast(({ ended }) => ended !== undefined);
   const { ended = 0, failed = 0, rate } = stats ? recentOf(stats) : newest ?? {};
   const { inFlight = 0, p99 } = stats ? countersOf(stats) : newest ?? {};
+  const span = stats ? "in the last minute" : "since the start";
   return (
     <div class="charts">
       <Chart
@@ -38,9 +37,7 @@ export function Charts(
       <Chart
         title="Errors"
         figure={ended ? formatShare(failed, ended) : "–"}
-        caption={`${formatCount(failed)} of ${formatCount(ended)} ${
-          stats ? "in the last minute" : "since the start"
-        }`}
+        caption={`${formatCount(failed)} of ${formatCount(ended)} ${span}`}
         times={times}
         lines={[line("failures", "bad", "failureRate")]}
         format={formatRate}

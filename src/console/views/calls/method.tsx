@@ -18,11 +18,7 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
   const { insight } = useStore(pulse);
   const outgoing = sideName === "client";
   const [name, target] = [parts.join("/"), query.get("target") ?? ""];
-  const key = methodKey({
-    side: outgoing ? pb.Side.CLIENT : pb.Side.SERVER,
-    name,
-    target,
-  });
+  const key = methodKey({ side: outgoing ? pb.Side.CLIENT : pb.Side.SERVER, name, target });
   const method = insight?.value?.methods.find((each) => methodKey(each) === key);
   const trail = {
     title: "Overview",

@@ -47,9 +47,7 @@ const columns: Column<Method>[] = [
   minor(failuresColumn("Failed", ({ stats }) => countersOf(stats).failed)),
 ];
 
-export function MethodsTable(
-  { side, methods }: { side: Side; methods: Method[] },
-): VNode {
+export function MethodsTable({ side, methods }: { side: Side; methods: Method[] }): VNode {
   const outgoing = side === Side.CLIENT;
   return (
     <Table

@@ -5,9 +5,7 @@ import { isFailure } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
 
 /** The calls that ended in Insight's window, which is about a minute. */
-export function recentOf(
-  stats?: Stats,
-): { ended: number; failed: number; rate: number } {
+export function recentOf(stats?: Stats): { ended: number; failed: number; rate: number } {
   const window = pulse.value.insight?.value?.window;
   const ended = total(stats?.recentByCode);
   // The first calls of a young process would otherwise read as thousands a second.

@@ -59,10 +59,7 @@ function knownOf(kind: Kind): Column<Row>[] {
   ];
 }
 
-const known = {
-  channel: knownOf("channel"),
-  subchannel: knownOf("subchannel"),
-};
+const known = { channel: knownOf("channel"), subchannel: knownOf("subchannel") };
 const read: Column<Row>[] = [
   statusColumn("State", ({ entity }) => entity && stateOf(entity)),
   ...callColumns<Row>(({ entity }) => entity?.data),

@@ -30,9 +30,7 @@ interface EntityProps<Kind extends keyof Entities> {
 }
 
 /** One entity, kept fresh. If it closes while it is open, its last state stays on the page. */
-export function EntityPage<Kind extends keyof Entities>(
-  props: EntityProps<Kind>,
-): VNode {
+export function EntityPage<Kind extends keyof Entities>(props: EntityProps<Kind>): VNode {
   const { kind, id } = props;
   const reading = usePoll(async (options) =>
     /^\d{1,18}$/.test(id) ? await getEntity(transport, kind, BigInt(id), options) : undefined
@@ -84,7 +82,7 @@ export function CallFigures({ data }: { data: CallData }): VNode {
 
 export function callColumns<Row>(data: (row: Row) => CallData): Column<Row>[] {
   return [
-    numberColumn("Started", (row) => data(row)?.callsStarted),
+    minor(numberColumn("Started", (row) => data(row)?.callsStarted)),
     minor(numberColumn("Succeeded", (row) => data(row)?.callsSucceeded)),
     failuresColumn("Failed", (row) => data(row)?.callsFailed),
     minor(

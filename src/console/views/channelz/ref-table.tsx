@@ -33,9 +33,7 @@ interface RefTableProps<Kind extends keyof Entities> {
  * Channelz lists references, and each entity costs a call. So only the rows on the screen are kept
  * fresh. The others are read once, when the user sorts by a column that needs them.
  */
-export function RefTable<Kind extends keyof Entities>(
-  props: RefTableProps<Kind>,
-): VNode {
+export function RefTable<Kind extends keyof Entities>(props: RefTableProps<Kind>): VNode {
   const { kind, refs, known, read } = props;
   const [entities, setEntities] = useState(new Map<bigint, Entities[Kind]>());
   const [shown, setShown] = useState<bigint[]>([]);
@@ -51,17 +49,12 @@ export function RefTable<Kind extends keyof Entities>(
       setProgress(
         `read ${formatCount(at)} of ${formatCount(refs.length)} for sorting`,
       );
-      await fetchAll(refs.slice(at, at + batchSize).map(idOf), {
-        signal,
-        timeoutMs,
-      });
+      await fetchAll(refs.slice(at, at + batchSize).map(idOf), { signal, timeoutMs });
     }
     setProgress(undefined);
   }
 
-  usePoll((options) => fetchAll(shown, options), {
-    key: shown.toSorted().join(),
-  });
+  usePoll((options) => fetchAll(shown, options), { key: shown.toSorted().join() });
   useEffect(() => {
     if (
       refs.length <= shown.length ||
@@ -78,12 +71,7 @@ export function RefTable<Kind extends keyof Entities>(
 
   const columns = useMemo(() => [...known, ...read], [known, read]);
   const rows = useMemo(
-    () =>
-      refs.map((ref) => ({
-        id: idOf(ref),
-        name: ref.name,
-        entity: entities.get(idOf(ref)),
-      })),
+    () => refs.map((ref) => ({ id: idOf(ref), name: ref.name, entity: entities.get(idOf(ref)) })),
     [refs, entities],
   );
   return (

@@ -14,10 +14,8 @@ export function openStreams({ data }: Socket): bigint | undefined {
 }
 
 function lastMessage({ entity }: Row): number | undefined {
-  const {
-    lastMessageSentTimestamp: sent,
-    lastMessageReceivedTimestamp: received,
-  } = entity?.data ?? {};
+  const { lastMessageSentTimestamp: sent, lastMessageReceivedTimestamp: received } = entity?.data ??
+    {};
   return Math.max(timeOf(sent) ?? 0, timeOf(received) ?? 0) || undefined;
 }
 

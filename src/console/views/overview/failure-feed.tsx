@@ -9,11 +9,11 @@ import { endOf } from "../calls/call-tables.tsx";
 
 const maxShown = 6;
 
-/** The latest failures with the repeats folded, so that a noisy one does not hide the others. */
+/** The newest failure of each method and status, so that a noisy one does not hide the others. */
 export function FailureFeed({ calls }: { calls: Call[] }): VNode {
   const groups = Map.groupBy(
     calls,
-    ({ method, target, code, message }) => JSON.stringify([method, target, code, message]),
+    ({ method, target, code }) => JSON.stringify([method, target, code]),
   );
   return (
     <Card
@@ -27,7 +27,7 @@ export function FailureFeed({ calls }: { calls: Call[] }): VNode {
               <header>
                 <MethodLink method={{ ...newest, name: newest.method }} />
                 {repeats.length > 0 && (
-                  <span class="count" title={`of the latest ${calls.length}`}>
+                  <span class="count" title={`with this status, of the latest ${calls.length}`}>
                     ×{repeats.length + 1}
                   </span>
                 )}

@@ -109,10 +109,7 @@ function Caller({ method, registry }: CallProps): VNode {
 
 function blankRequest({ input }: DescMethod): string {
   try {
-    return toJsonString(input, create(input), {
-      alwaysEmitImplicit: true,
-      prettySpaces: 2,
-    });
+    return toJsonString(input, create(input), { alwaysEmitImplicit: true, prettySpaces: 2 });
   } catch {
     // A message with a required field has no blank form.
     return "{}";

@@ -58,9 +58,7 @@ export function prepare(
       "the timeout must be empty, or a number of seconds up to 86400",
     );
   }
-  const message = fromJsonString(method.input, typed.json.trim() || "{}", {
-    registry,
-  });
+  const message = fromJsonString(method.input, typed.json.trim() || "{}", { registry });
   return { message, header, timeoutMs: seconds && Math.ceil(seconds * 1000) };
 }
 

@@ -33,11 +33,13 @@ export function Response(
         </span>
       }
     >
-      <div class="replies">
-        {end?.message && <p class="bad">{end.message}</p>}
-        {[...messages, ...end?.details ?? []].map((each, at) => (
-          <Json key={skipped + at} value={each} />
-        ))}
+      <div class={`replies ${streaming ? "following" : ""}`}>
+        <div>
+          {end?.message && <p class="bad">{end.message}</p>}
+          {[...messages, ...end?.details ?? []].map((each, at) => (
+            <Json key={skipped + at} value={each} />
+          ))}
+        </div>
       </div>
       {metadata.length > 0 && (
         <details>

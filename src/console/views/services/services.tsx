@@ -63,9 +63,7 @@ export function Services(): VNode {
   useStore(survey);
   const reading = usePoll(async (options) => {
     const reflection = createReflection(transport, options);
-    const rows: Row[] = (await reflection.listServices()).map((name) => ({
-      name,
-    }));
+    const rows: Row[] = (await reflection.listServices()).map((name) => ({ name }));
     await mapBounded(rows.slice(0, maxDescribed), async (row) => {
       row.service = (await attempt(reflection.describe(row.name))).value
         ?.service;
