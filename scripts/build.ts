@@ -46,6 +46,7 @@ const program = ts.createProgram(Object.values(config.exports), {
   declaration: true,
   emitDeclarationOnly: true,
   module: ts.ModuleKind.NodeNext,
+  noCheck: true,
   outDir: "dist/types",
   resolveJsonModule: true,
   rootDir: ".",

@@ -28,14 +28,19 @@ Deno.test("one token a process is minted, and printed once with how to use it", 
   const { error } = console;
   const printed = [];
   console.error = (text) => printed.push(text);
-  const [first, second] = [1, 2].map(() => adminRoutes(createConnectRouter()));
+  let first;
+  connectFetchAdapter({
+    requestPathPrefix: "/api",
+    routes: (router) => first = adminRoutes(router),
+  });
+  const second = adminRoutes(createConnectRouter());
   const post = mount({});
   console.error = error;
   assert.equal(first.token, second.token);
   assert.match(first.token, /^[\w-]{32}$/);
   assert.deepEqual(printed, [
     `connect-admin: admin calls need the header "authorization: Bearer ${first.token}"\n` +
-    `connect-admin: the console is at /_admin/#token=${first.token}`,
+    `connect-admin: the console is at /api/_admin/#token=${first.token}`,
   ]);
   assert.equal((await post(bearer(first.token)))[0], 200);
   assert.deepEqual(await post(), [

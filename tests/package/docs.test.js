@@ -60,7 +60,9 @@ Deno.test("every export has a doc comment", async () => {
   const symbols = Object.values(JSON.parse(stdout).nodes).flatMap((module) => module.symbols);
   assert(symbols.length > 30);
   const bare = symbols.filter(({ declarations }) =>
-    declarations.some(({ declarationKind, jsDoc }) => declarationKind === "export" && !jsDoc?.doc)
+    declarations.some(({ declarationKind, kind, jsDoc }) =>
+      declarationKind === "export" && kind !== "reference" && !jsDoc?.doc
+    )
   );
   assert.deepEqual(bare.map(({ name }) => name), []);
 });
