@@ -100,6 +100,9 @@ Deno.test("the console guards its token and outlasts its server", needs("chromiu
       await tab.page.getByRole("alert").innerText(),
       /does not answer.*last known state/,
     );
+    await tab.go("#/channels");
+    await tab.shows("This will be read when the server answers again");
+    await tab.go("#/");
     await tab.hasRows("Methods", [{ Started: "4" }]);
   });
 

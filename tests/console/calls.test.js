@@ -1,4 +1,5 @@
 import { Code } from "@connectrpc/connect";
+import fc from "fast-check";
 import assert from "node:assert/strict";
 import { launchChromium } from "../support/browser.js";
 import { eventually } from "../support/eventually.js";
@@ -204,6 +205,14 @@ Deno.test("the console shows the calls that were made", needs("chromium"), async
       await tab.go(`#/${path.replace(/=$/, `=${encodeURIComponent(server.url)}`)}`);
       await card(title).waitFor();
       assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360, path);
+    }
+  });
+
+  await t.step("any name survives the trip through a URL", async () => {
+    for (const text of fc.sample(fc.string({ unit: "grapheme-ascii" }), { seed: 5, numRuns: 15 })) {
+      const name = `${text}/?#%é&token=x`;
+      await tab.go(`#/xds/Cluster/${encodeURIComponent(name)}`);
+      await eventually(async () => assert.equal(await page.locator("h1").textContent(), name));
     }
   });
 

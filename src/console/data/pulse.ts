@@ -38,6 +38,14 @@ export const connection = new Store<
 export const restartedAt = new Store<number | undefined>(undefined);
 export const withAdminCalls = new Store(false);
 
+/** How far the target's clock is ahead of the browser's. */
+let skewMs = 0;
+
+/** The time by the target's clock, also while nothing is read. A dump's stands still. */
+export function targetNow(): number {
+  return relay.value?.dumpTime ?? Date.now() + skewMs;
+}
+
 const client = createClient(pb.InsightService, transport);
 
 export async function followPulse(): Promise<never> {
@@ -77,7 +85,7 @@ async function beat(signal: AbortSignal): Promise<number> {
   const problems = [insight, counters, last];
   if (last.state !== "ok" && problems.some(keepsUsOut)) return fail(problems);
   if (!counters.value) forgetMissing();
-  const time = relay.value?.dumpTime ?? Date.now();
+  const time = targetNow();
   const history = extend(
     pulse.value.history,
     time,
@@ -105,6 +113,7 @@ function showInsight(
   { insight: value = create(pb.InsightSchema) }: { insight?: pb.Insight },
 ): void {
   const time = timeOf(value.time) ?? Date.now();
+  skewMs = time - Date.now();
   let { history, insight: before } = pulse.value;
   if (before?.value && timeOf(before.value.since) !== timeOf(value.since)) {
     history = interrupt(history);

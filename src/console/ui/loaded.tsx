@@ -1,5 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { Reading } from "../../inspect/reading.ts";
+import { connection } from "../data/pulse.ts";
+import { useStore } from "../data/store.ts";
 import { Notice } from "./panels.tsx";
 
 /** How a target comes by each service. */
@@ -19,6 +21,9 @@ interface LoadedProps<T> {
 
 /** What a service answered, or else why it did not. */
 export function Loaded<T>({ reading, service, children }: LoadedProps<T>): VNode {
+  if (useStore(connection) === "unreachable" && !reading) {
+    return <Notice icon="unplugged" title="This will be read when the server answers again" />;
+  }
   if (!reading) {
     return <div class="loading" role="progressbar" aria-label={`Reading ${service}`} />;
   }

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { formatRelative } from "../../inspect/format.ts";
-import { pulse } from "../data/pulse.ts";
+import { pulse, targetNow } from "../data/pulse.ts";
 import { useStore } from "../data/store.ts";
 
 /** "14:03:59", in the browser's time zone. */
@@ -15,11 +15,9 @@ export function utcTime(at: number): string {
 
 /** "3 s ago" by the target's clock, with the exact time on hover. */
 function Ago({ at }: { at: number }): VNode {
-  const { time } = useStore(pulse);
+  useStore(pulse);
   const exact = new Date(at).toISOString();
-  // The clock is read once a second, so what has just happened can lie a little ahead of it.
-  const now = at > time && at - time < 2000 ? at : time;
-  return <time dateTime={exact} title={exact}>{formatRelative(at, now)}</time>;
+  return <time dateTime={exact} title={exact}>{formatRelative(at, targetNow())}</time>;
 }
 
 export function ago(at: number | undefined): VNode | undefined {

@@ -3,7 +3,7 @@ import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { type Certificate, certificatesOf } from "../../../inspect/certificate.ts";
 import { formatAddress, formatCount, securityOf, timeOf } from "../../../inspect/format.ts";
 import type { Route } from "../../data/address.ts";
-import { pulse } from "../../data/pulse.ts";
+import { targetNow } from "../../data/pulse.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { Card, Facts, Figures } from "../../ui/panels.tsx";
 import { ago, utcTime } from "../../ui/time.tsx";
@@ -94,7 +94,7 @@ function certificate(title: string, of: Certificate): VNode {
     </>
   );
   return (
-    <Card title={title} actions={of.notAfter < pulse.value.time && <Badge status="EXPIRED" />}>
+    <Card title={title} actions={of.notAfter < targetNow() && <Badge status="EXPIRED" />}>
       <Facts
         items={{
           "Subject": of.subject,
