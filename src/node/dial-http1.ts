@@ -2,11 +2,13 @@ import { ConnectError } from "@connectrpc/connect";
 import * as http from "node:http";
 import * as https from "node:https";
 import type { Socket } from "node:net";
+import { setImmediate } from "node:timers";
 import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
 import { skipEmptyWrites } from "./deno-faults.ts";
+import { destroySocket } from "./node-socket.ts";
 import { isTls } from "./socket-details.ts";
 
 /** How `http.request` asks an agent for a socket. */
@@ -51,30 +53,33 @@ export class Http1Dialler {
     if (backend.refuses(call)) throw closedError();
     if ("Deno" in globalThis) skipEmptyWrites(request);
     const counted = new ClientStream(request, call, request.getHeader("content-type"));
-    let hasBegun = false;
+    let socket: ClientSocket | undefined;
     const begin = (raw: Socket): void => {
-      hasBegun = true;
       if (backend.isClosed) return;
-      counted.begin(backend, this.sockets.get(raw) ?? this.watchSocket(raw), request.method);
+      socket = this.sockets.get(raw) ?? this.watchSocket(raw);
+      counted.begin(backend, socket, request.method);
+    };
+    const fail = (error: Error): void => {
+      // Connect destroys the request with its own error when the call is cancelled or times out.
+      if (error instanceof ConnectError) {
+        if (!socket && this.requests.size === 1) backend.lost(undefined, "info", "no call waits");
+      } else if (!socket) backend.failed(describeError(error));
+      else if (socket.usable) backend.lost(socket, "warning", describeError(error));
     };
     this.requests.add(request);
     backend.dialling();
     request.on("socket", (raw) => {
       // Deno gives a request a second socket if its first turns out to be dead.
-      hasBegun = false;
+      socket = undefined;
       if (!raw.connecting) begin(raw);
       else raw.prependOnceListener(isTls(raw) ? "secureConnect" : "connect", () => begin(raw));
     });
     request.on("response", (response) => {
       counted.responded(response.statusCode);
       counted.tapResponse(response, () => response.complete);
+      response.on("error", fail);
     });
-    request.on("error", (error) => {
-      if (hasBegun) return;
-      // Connect destroys the request with its own error when the call is cancelled or times out.
-      if (!(error instanceof ConnectError)) backend.failed(describeError(error));
-      else if (this.requests.size === 1) backend.lost(undefined, "info", "no call waits any more");
-    });
+    request.on("error", fail);
     request.on("close", () => {
       this.requests.delete(request);
       counted.end(false);
@@ -84,20 +89,18 @@ export class Http1Dialler {
   private watchSocket(raw: Socket): ClientSocket {
     const { backend } = this;
     const socket = backend.add(raw);
-    let failure: Error | undefined;
     this.sockets.set(raw, socket);
     backend.ready(socket);
     // A call that is cancelled as its response ends leaves an error that nobody else listens for.
-    raw.on("error", (error) => failure = error);
-    raw.on("close", () => {
-      // HTTP/1.1 closes a connection to cancel a call, and once it has been idle for some seconds.
-      if (failure && !(failure instanceof ConnectError)) {
-        backend.lost(socket, "warning", describeError(failure));
-      } else {
-        backend.lost(socket, "info", "an HTTP/1.1 connection ended");
-      }
-      backend.remove(socket);
-    });
+    raw.on("error", destroySocket);
+    // A request hears of a lost socket a tick after the socket closes, and knows more of the cause.
+    raw.on("close", () =>
+      setImmediate(() => {
+        // HTTP/1.1 closes a connection to cancel a call, and once it has been idle for some seconds.
+        if (socket.usable) backend.lost(socket, "info", "an HTTP/1.1 connection ended");
+        backend.remove(socket);
+        if ([...this.requests].some((each) => each.socket?.connecting)) backend.dialling();
+      }));
     return socket;
   }
 }

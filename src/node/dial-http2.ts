@@ -6,7 +6,7 @@ import { callBeingSent } from "./call-link.ts";
 import { describeError, describeGoaway } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
 import { allowLateRead } from "./deno-faults.ts";
-import { nodeSockets, socketBehind } from "./node-socket.ts";
+import { destroySocket, nodeSockets, socketBehind } from "./node-socket.ts";
 
 /** Connect's own session manager, which tells a `Backend` what becomes of its connections. */
 export class Http2Dialler extends Http2SessionManager {
@@ -43,10 +43,14 @@ export class Http2Dialler extends Http2SessionManager {
         const socket = nodeSockets().get(stream.session) ?? watchSession(backend, stream.session);
         const counted = new ClientStream(stream, call, headers["content-type"]);
         counted.begin(backend, socket as ClientSocket, method);
-        // The body of a stream that is reset ends too, but only once the stream is closed.
-        counted.tapResponse(stream, () => !stream.closed);
+        // The body of a stream that is reset ends too, but only after the reset.
+        counted.tapResponse(stream, () => !stream.closed && !stream.rstCode);
         stream.on("response", (headers) => counted.responded(headers[":status"]));
-        stream.on("close", () => counted.end(false));
+        stream.on("close", () => {
+          counted.end(false);
+          // A session that has failed says so only when its socket closes, which waits for a write.
+          if (!counted.succeeded && socket.session!.destroyed) socket.raw.destroy();
+        });
         if ("Deno" in globalThis) allowLateRead(stream, () => counted.succeeded === true);
       }
       return stream;
@@ -90,6 +94,7 @@ function watchSession(backend: Backend, session: http2.Http2Session): ClientSock
     }
     close.call(session, callback);
   };
+  socket.raw.on("error", destroySocket);
   session.on("error", (error) => end("warning", describeError(error)));
   session.on("close", () => {
     end("warning", "the connection was closed by the server");

@@ -9,7 +9,7 @@ import { after } from "./durations.ts";
 import { onFirstBytes } from "./first-bytes.ts";
 import type { KeepAlive } from "./keepalive.ts";
 import { checkKeyPair, type ListenAddress } from "./listen-options.ts";
-import { nodeSockets } from "./node-socket.ts";
+import { destroySocket, nodeSockets } from "./node-socket.ts";
 import type { RequestListener } from "./request-handler.ts";
 import { recordEvent, tapEvents } from "./server-events.ts";
 import { ServerSockets } from "./server-sockets.ts";
@@ -51,7 +51,7 @@ export class Listener {
       tapEvents(each, (event, args) => recordEvent(this.sockets, each, event, args));
     }
     // Such as running out of file descriptors: it is in the trace, and the server carries on.
-    this.front.on("error", ignore);
+    this.front.on("error", () => {});
     if (keepAlive) this.http2.on("session", (session) => this.keepAlive(keepAlive, session));
   }
 
@@ -128,12 +128,9 @@ export class Listener {
   }
 }
 
-/** An error closes its socket, which is all that it should do. */
 function tune(raw: net.Socket): net.Socket {
-  return raw.setNoDelay(true).setKeepAlive(true, tcpKeepAliveMs).on("error", ignore);
+  return raw.setNoDelay(true).setKeepAlive(true, tcpKeepAliveMs).on("error", destroySocket);
 }
-
-function ignore(): void {}
 
 function linger(raw: net.Socket): void {
   const timer = after(lingerMs, () => raw.destroy());

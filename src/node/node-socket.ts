@@ -60,6 +60,11 @@ export function socketBehind(session: Http2Session): Socket {
   return session.socket.off("close", ping);
 }
 
+/** A listener for "error". Node leaves a TLS socket open after an alert, such as for a certificate. */
+export function destroySocket(this: Socket): void {
+  this.destroy();
+}
+
 function ping(this: Http2Session, ...args: unknown[]): boolean {
   const sent = Object.getPrototypeOf(this).ping.apply(this, args);
   const socket = nodeSockets().get(this);

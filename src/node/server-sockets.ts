@@ -59,7 +59,7 @@ export class ServerSocket extends NodeSocket implements Connection {
     this.streamStarted();
     stream.on("close", () => {
       const { sentTrailers, headersSent, aborted, rstCode } = stream;
-      this.streamEnded(sentTrailers !== undefined || headersSent && !aborted && rstCode === 0);
+      this.streamEnded(!aborted && (sentTrailers !== undefined || headersSent && rstCode === 0));
     });
   }
 }

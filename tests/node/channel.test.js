@@ -118,6 +118,34 @@ Deno.test("the trace says what is wrong with a certificate", async () => {
   }
 });
 
+Deno.test("the trace says that the server wants a certificate, and no socket stays", async () => {
+  const { ca, issue } = await createAuthority();
+  const tls = { ...await issue(), ca, requestCert: true };
+  await using server = await serveEcho({ listen: { port: 0, tls } });
+  for (const options of bothVersions) {
+    await assert.rejects(server.client({ ...options, nodeOptions: { ca } }).unary({}));
+    await eventually(() => {
+      const channel = channelTo(server.url);
+      assert.match(
+        traceOf(channel),
+        /(IDLE|TRANSIENT_FAILURE): .*(CERTIFICATE_REQUIRED|reset|EPIPE)/,
+      );
+      assert.deepEqual(channel.sockets, []);
+    });
+  }
+});
+
+Deno.test("a connection that is lost under a call has its cause in the trace", async () => {
+  for (const options of bothVersions) {
+    await using server = await serveEcho();
+    const stream = await hangingStream(server.client(options));
+    server.close({ graceMs: 0 });
+    await assert.rejects(stream.next());
+    await eventually(() => assert.deepEqual(channelTo(server.url).sockets, []));
+    assert.match(traceOf(channelTo(server.url)), /IDLE: (the server sent GOAWAY|connection reset)/);
+  }
+});
+
 Deno.test("a server that does not speak HTTP/2 is never READY", async () => {
   await using server = await listen(http.createServer());
   const channel = await afterFailure({ baseUrl: server.url });
