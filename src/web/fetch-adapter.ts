@@ -7,7 +7,7 @@ import {
   createContextValues,
 } from "@connectrpc/connect";
 import type { UniversalServerResponse } from "@connectrpc/connect/protocol";
-import { hostOf } from "../admin/host.ts";
+import { type Host, hostOf } from "../admin/host.ts";
 import { connectionKey } from "../observe/connection.ts";
 import { setLayer } from "../observe/layers.ts";
 import { type CorsOptions, createCors } from "./cors.ts";
@@ -54,7 +54,7 @@ export function connectFetchAdapter<Info = unknown>(
   const prefix = pathPrefix(options.requestPathPrefix);
   const router = createConnectRouter(options);
   setLayer(router, "textMode", textModeLayer);
-  const announcers = hostOf(router).onListening = [] as ((baseUrl: string) => void)[];
+  const announcers: Host["onListening"] = hostOf(router).onListening = [];
   options.routes(router);
   for (const announce of announcers) announce(prefix);
   const handlers = new Map(router.handlers.map((each) => [prefix + each.requestPath, each]));
