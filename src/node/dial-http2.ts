@@ -1,15 +1,22 @@
 import { Http2SessionManager, type Http2SessionOptions } from "@connectrpc/connect-node";
 import type * as http2 from "node:http2";
+import { setImmediate } from "node:timers";
+import type { Call } from "../registry/calls.ts";
 import type { Severity } from "../registry/trace.ts";
 import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError, describeGoaway } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
 import { allowLateRead } from "./deno-faults.ts";
-import { destroySocket, nodeSockets, socketBehind } from "./node-socket.ts";
+import { destroyAfterLinger, destroySocket, nodeSockets, socketBehind } from "./node-socket.ts";
+
+type RequestArguments = Parameters<Http2SessionManager["request"]>;
 
 /** Connect's own session manager, which tells a `Backend` what becomes of its connections. */
 export class Http2Dialler extends Http2SessionManager {
+  /** Set while a connection that has been quiet is checked with a ping. */
+  private checking: Promise<void> | undefined;
+
   constructor(
     private readonly backend: Backend,
     options: Http2SessionOptions,
@@ -23,19 +30,25 @@ export class Http2Dialler extends Http2SessionManager {
     return { httpVersion: "2", sessionManager: this };
   }
 
-  override request(
-    method: string,
-    path: string,
-    headers: http2.OutgoingHttpHeaders,
-    options: http2.ClientSessionRequestOptions,
+  override request(...args: RequestArguments): Promise<http2.ClientHttp2Stream> {
+    const call = callBeingSent();
+    // Connect dials anew when a check by ping fails. If another request has done so meanwhile, that
+    // first session is left with no "error" listener, and can crash the process.
+    return this.checking?.then(() => this.open(call, args)) ?? this.open(call, args);
+  }
+
+  private open(
+    call: Call | undefined,
+    [method, path, headers, options]: RequestArguments,
   ): Promise<http2.ClientHttp2Stream> {
     const { backend } = this;
-    const call = callBeingSent();
     if (backend.refuses(call)) return Promise.reject(closedError());
     // Node's own default leaves the brackets off an IPv6 address.
     if (this.authority.includes("[")) headers[":authority"] ??= new URL(this.authority).host;
     const opening = super.request(method, path, headers, options);
-    if (this.state() === "connecting") backend.dialling();
+    const state = this.state();
+    if (state === "connecting") backend.dialling();
+    if (state === "verifying") this.checking ??= this.untilChecked(opening);
     return opening.then((stream) => {
       // A connection that fails its ping is replaced, even if the channel has closed meanwhile.
       if (backend.isClosed) this.abort(closedError());
@@ -46,11 +59,7 @@ export class Http2Dialler extends Http2SessionManager {
         // The body of a stream that is reset ends too, but only after the reset.
         counted.tapResponse(stream, () => !stream.closed && !stream.rstCode);
         stream.on("response", (headers) => counted.responded(headers[":status"]));
-        stream.on("close", () => {
-          counted.end(false);
-          // A session that has failed says so only when its socket closes, which waits for a write.
-          if (!counted.succeeded && socket.session!.destroyed) socket.raw.destroy();
-        });
+        stream.on("close", () => counted.end(false));
         if ("Deno" in globalThis) allowLateRead(stream, () => counted.succeeded === true);
       }
       return stream;
@@ -59,6 +68,18 @@ export class Http2Dialler extends Http2SessionManager {
       if (this.state() === "error") backend.failed(describeError(reason));
       throw reason;
     });
+  }
+
+  /** In Connect 2.1.2 a check never ends if its session closes without an error. */
+  private async untilChecked(opening: Promise<unknown>): Promise<void> {
+    const session = this.backend.sockets.at(-1)?.session;
+    let onClose: () => void;
+    await new Promise((resolve) => {
+      opening.then(resolve, resolve);
+      session?.on("close", onClose = () => setImmediate(resolve));
+    });
+    session?.off("close", onClose!);
+    this.checking = undefined;
   }
 
   close(): void {
@@ -86,7 +107,12 @@ function watchSession(backend: Backend, session: http2.Http2Session): ClientSock
   session.prependListener("goaway", (code, _lastStreamId, data) => {
     end(code === 0 ? "info" : "warning", `the server sent ${describeGoaway(code, data)}`);
   });
-  const { close } = session;
+  const { close, destroy } = session;
+  // A session ends only when its socket closes, and that waits for a write that may never finish.
+  session.destroy = (error, code) => {
+    if (!session.destroyed) destroyAfterLinger(socket.raw);
+    destroy.call(session, error, code);
+  };
   session.close = (callback) => {
     // The runtime also calls this, but only once the connection is lost or a GOAWAY has come.
     if (!socket.raw.destroyed && !socket.raw.readableEnded) {

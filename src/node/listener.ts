@@ -9,7 +9,7 @@ import { after } from "./durations.ts";
 import { onFirstBytes } from "./first-bytes.ts";
 import type { KeepAlive } from "./keepalive.ts";
 import { checkKeyPair, type ListenAddress } from "./listen-options.ts";
-import { destroySocket, nodeSockets } from "./node-socket.ts";
+import { destroyAfterLinger, destroySocket, nodeSockets } from "./node-socket.ts";
 import type { RequestListener } from "./request-handler.ts";
 import { recordEvent, tapEvents } from "./server-events.ts";
 import { ServerSockets } from "./server-sockets.ts";
@@ -22,8 +22,6 @@ const tcpKeepAliveMs = 60_000;
 const http1IdleMs = 72_000;
 /** Node's 10 MB makes a session refuse new calls while a few large responses are queued. */
 const maxSessionMegabytes = 1024;
-/** Closing a socket while its peer still sends resets it, and may lose a response. As in grpc-go. */
-const lingerMs = 1000;
 
 /** One port or Unix socket, which serves HTTP/1.1 and HTTP/2. */
 export class Listener {
@@ -75,7 +73,6 @@ export class Listener {
     );
     sockets.onResponseEnd = ({ raw, openStreams }) => openStreams === 0 && raw.end();
     for (const { raw, session, response } of sockets.open) {
-      raw.on("finish", () => linger(raw));
       if (session) session.close();
       else if (response) response.shouldKeepAlive = false;
       else raw.destroy();
@@ -129,10 +126,11 @@ export class Listener {
 }
 
 function tune(raw: net.Socket): net.Socket {
-  return raw.setNoDelay(true).setKeepAlive(true, tcpKeepAliveMs).on("error", destroySocket);
+  return raw.setNoDelay(true).setKeepAlive(true, tcpKeepAliveMs).on("error", destroySocket)
+    .on("finish", onFinish);
 }
 
-function linger(raw: net.Socket): void {
-  const timer = after(lingerMs, () => raw.destroy());
-  raw.on("close", () => clearTimeout(timer));
+/** We have closed our side, and the peer may never close its own. */
+function onFinish(this: net.Socket): void {
+  destroyAfterLinger(this);
 }

@@ -6,6 +6,9 @@ import { processState } from "../registry/process-state.ts";
 import { CountedSocket } from "../registry/sockets.ts";
 import { describeConnection, ipAddress } from "./socket-details.ts";
 
+/** Closing a socket while its peer still sends resets it, and may lose a response. As in grpc-go. */
+const lingerMs = 1000;
+
 /** By the runtime's socket or session. Listeners look here, so a socket needs no closures. */
 export const nodeSockets: () => WeakMap<object, NodeSocket> = processState(
   "nodeSockets",
@@ -63,6 +66,12 @@ export function socketBehind(session: Http2Session): Socket {
 /** A listener for "error". Node leaves a TLS socket open after an alert, such as for a certificate. */
 export function destroySocket(this: Socket): void {
   this.destroy();
+}
+
+export function destroyAfterLinger(raw: Socket): void {
+  if (raw.destroyed) return;
+  const timer = setTimeout(() => raw.destroy(), lingerMs);
+  raw.on("close", () => clearTimeout(timer));
 }
 
 function ping(this: Http2Session, ...args: unknown[]): boolean {

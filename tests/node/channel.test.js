@@ -26,6 +26,7 @@ import { collect, streamOf } from "../support/streams.js";
 
 alsoOnNode(import.meta);
 
+const settings = Buffer.from([0, 0, 0, 4, 0, 0, 0, 0, 0]);
 const bothVersions = [{}, { protocol: "connect", httpVersion: "1.1" }];
 
 /** Makes one call that fails, and gives the channel as it is then. */
@@ -171,7 +172,6 @@ Deno.test("the trace gives a GOAWAY's code and text", async () => {
 });
 
 Deno.test("the trace says that a ping timed out", async () => {
-  const settings = Buffer.from([0, 0, 0, 4, 0, 0, 0, 0, 0]);
   await using server = await listen(
     net.createServer((socket) => socket.on("error", () => {}).write(settings)),
   );
@@ -181,6 +181,35 @@ Deno.test("the trace says that a ping timed out", async () => {
     pingTimeoutMs: 20,
   }, "IDLE");
   assert.match(traceOf(channel), /IDLE: PING timed out/);
+});
+
+Deno.test("a connection that is lost while a ping checks it is replaced once", async () => {
+  const accepted = [];
+  await using server = await listen(net.createServer((socket) => {
+    accepted.push(socket.on("error", () => {}).resume());
+    socket.write(settings);
+  }));
+  let dials = 0;
+  const createConnection = () => (dials++, net.connect(server.port, "127.0.0.1"));
+  using channel = openChannel({
+    baseUrl: server.url,
+    pingIntervalMs: 200,
+    pingTimeoutMs: 600_000,
+    nodeOptions: { createConnection },
+  });
+  const call = () => void createClient(Echo, channel).unary({}).catch(() => {});
+  const until = (check) => eventually(() => assert(check(channelTo(server.url))));
+  call();
+  await until(({ sockets }) => sockets[0].keepAlivesSent > 0);
+  const quietFrom = Date.now();
+  await until(() => Date.now() > quietFrom + 10);
+  call();
+  accepted[0].write(Buffer.from([0, 0, 8, 7, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0]));
+  await until(({ state }) => state === "IDLE");
+  call();
+  accepted[0].resetAndDestroy();
+  await until(({ subchannel }) => subchannel.callsStarted === 3);
+  assert.equal(dials, 2);
 });
 
 Deno.test("a connection that idles out leaves the channel IDLE, with no warning", async () => {
