@@ -208,7 +208,7 @@ Deno.test("a connection that is lost while a ping checks it is replaced once", a
   await until(({ state }) => state === "IDLE");
   call();
   accepted[0].resetAndDestroy();
-  await until(({ subchannel }) => subchannel.callsStarted === 3);
+  await until(({ subchannel, sockets }) => subchannel.callsStarted > 1 && sockets.length === 1);
   assert.equal(dials, 2);
 });
 
