@@ -61,10 +61,9 @@ export interface Admin {
  *
  * @example
  * ```ts
- * import { connectNodeAdapter } from "@connectrpc/connect-node";
- * import { adminRoutes } from "connect-admin";
+ * import { adminRoutes, connectFetchAdapter } from "connect-admin";
  *
- * const handler = connectNodeAdapter({
+ * const handler = connectFetchAdapter({
  *   routes(router) {
  *     adminRoutes(router, { access: { token: "a long random secret" } });
  *   },

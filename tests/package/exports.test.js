@@ -89,7 +89,7 @@ Deno.test("each entry imports only what its users have", async () => {
   }
 });
 
-Deno.test("the reading side imports no server code, and the registry no protobuf or HTTP", async () => {
+Deno.test("the reading side imports no server code, and the registry no protobuf or HTTP", () => {
   /** The packages, and the folders of src/, that the files below a folder import. */
   const importsBelow = (folder) =>
     readdirSync(join(root, "src", folder), { recursive: true }).filter((name) =>
@@ -97,7 +97,7 @@ Deno.test("the reading side imports no server code, and the registry no protobuf
     )
       .map((name) => join(root, "src", folder, name))
       .flatMap((file) =>
-        [...readFileSync(file, "utf8").matchAll(/ from "([^"]+)";/g)].map(([, name]) =>
+        [...readFileSync(file, "utf8").matchAll(/^[^*\n]* from "([^"]+)";/gm)].map(([, name]) =>
           name.startsWith(".")
             ? relative(join(root, "src"), join(file, "..", name)).split(sep)[0]
             : name

@@ -1,4 +1,4 @@
-import { durationMs, timestampMs } from "@bufbuild/protobuf/wkt";
+import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { Code, createClient, createRouterTransport } from "@connectrpc/connect";
 import { adminRoutes, observeTransport } from "connect-admin";
 import { Health, insight as pb, InsightService } from "connect-admin/schemas";
@@ -29,7 +29,7 @@ Deno.test("a method's calls are split by status and protocol, and admin traffic 
     stats.recentLatency.max,
     all.slowest.find((call) => call.traffic === pb.Traffic.APP).duration,
   );
-  assert(durationMs(stats.recentLatency.max) >= 95);
+  assert(stats.recentLatency.max.seconds > 0n || stats.recentLatency.max.nanos >= 95e6);
   assert.equal(lastFailure.message, `${"😀".repeat(127)}\ufffd…`);
   assert.deepEqual([serverId, lastFailure.serverId], [1n, 1n]);
   assert.deepEqual(all.methods.map(({ name, traffic }) => [name, pb.Traffic[traffic]]), [
