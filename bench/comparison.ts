@@ -4,8 +4,6 @@ import type { Runtime } from "./worker.ts";
 export interface Result {
   ours: number;
   peer?: number;
-  /** The median of the rounds' own ratios, where there are rounds. */
-  ratio?: number;
 }
 
 export interface Case {
@@ -19,20 +17,19 @@ export interface Case {
 }
 
 const warmUpRounds = 3;
-const rounds = 11;
+const rounds = 12;
 
-export function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
-}
-
-/** Warms up, then takes the medians of rounds that each give `[ours, peer]`. */
+/**
+ * Warms up, then takes the means of rounds that each give `[ours, peer]`. A median would leave out the
+ * rounds with a full garbage collection, which are part of the cost.
+ */
 export async function compare(round: () => Promise<number[]>): Promise<Result> {
-  const pairs: number[][] = [];
-  while (pairs.length < warmUpRounds + rounds) pairs.push(await round());
-  pairs.splice(0, warmUpRounds);
-  return {
-    ours: median(pairs.map(([ours]) => ours)),
-    peer: median(pairs.map(([, peer]) => peer)),
-    ratio: median(pairs.map(([ours, peer]) => ours / peer)),
-  };
+  const result = { ours: 0, peer: 0 };
+  for (let turn = -warmUpRounds; turn < rounds; turn++) {
+    const [ours, peer] = await round();
+    if (turn < 0) continue;
+    result.ours += ours / rounds;
+    result.peer += peer / rounds;
+  }
+  return result;
 }

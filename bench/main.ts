@@ -24,7 +24,8 @@ for (
     if (!Deno.args.every((pattern) => new RegExp(pattern, "i").test(`${name} ${runtime}`))) {
       continue;
     }
-    const { ours, peer, ratio = peer && ours / peer } = await measure(runtime);
+    const { ours, peer } = await measure(runtime);
+    const ratio = peer === undefined ? undefined : ours / peer;
     const cells = [
       name,
       once ? "" : runtime,

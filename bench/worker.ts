@@ -12,6 +12,17 @@ export interface Worker extends AsyncDisposable {
 
 export const runtimes: Runtime[] = tool("node") ? ["node", "deno"] : ["deno"];
 
+/**
+ * V8 sizes its heap by how fast it happened to collect, which sets two identical processes 4% apart.
+ * These fix the sizes at what a busy server grows to.
+ */
+const v8Flags = [
+  "--expose-gc",
+  "--min-semi-space-size=16",
+  "--heap-growing-percent=300",
+  "--single-threaded-gc",
+];
+
 const bundles = new Map<string, Promise<string>>();
 
 /** The command that runs a JavaScript file with `gc()`, on one core where `taskset` can pin it. */
@@ -19,8 +30,8 @@ export function commandFor(runtime: Runtime, file: string, core?: number): [stri
   const [command, ...args] = [
     ...core !== undefined && tool("taskset") ? [tool("taskset"), "-c", String(core)] : [],
     ...runtime === "node"
-      ? [tool("node"), "--expose-gc"]
-      : [Deno.execPath(), "run", "-A", "--v8-flags=--expose-gc"],
+      ? [tool("node"), ...v8Flags]
+      : [Deno.execPath(), "run", "-A", `--v8-flags=${v8Flags}`],
     file,
   ];
   return [command, args];

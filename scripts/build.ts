@@ -4,7 +4,7 @@ import { rmSync } from "node:fs";
 import ts from "typescript";
 import config from "../deno.json" with { type: "json" };
 
-const { "./cli": cli, ...library } = config.exports;
+const { ".": core, "./cli": cli, ...library } = config.exports;
 const common: esbuild.BuildOptions = {
   bundle: true,
   splitting: true,
@@ -17,16 +17,17 @@ const common: esbuild.BuildOptions = {
 
 rmSync("dist", { recursive: true, force: true });
 
-// Few files load faster than many. Packages stay outside, since two copies of Connect don't mix.
-await esbuild.build({
-  ...common,
-  entryPoints: Object.entries(library).map(([name, path]) => ({
-    in: path,
-    out: name.slice(2) || "mod",
-  })),
-  chunkNames: "shared/[name]-[hash]",
-  packages: "external",
-});
+// The core is one file, which loads faster than shared chunks. Its state is process-wide, so the other
+// entries may have their own copy of its code. Packages stay outside: two copies of Connect don't mix.
+const others = Object.entries(library).map(([name, path]) => [name.slice(2), path]);
+for (const entryPoints of [{ mod: core }, Object.fromEntries(others)]) {
+  await esbuild.build({
+    ...common,
+    entryPoints,
+    chunkNames: "shared/[name]-[hash]",
+    packages: "external",
+  });
+}
 
 // The command line brings all that it needs, so that `npx` runs it with no optional peer.
 await esbuild.build({

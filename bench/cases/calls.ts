@@ -62,7 +62,7 @@ function gateway(name: string, peer: string, target: Case["target"], calls: numb
       const port = await backend.call("bare");
       const load: Load = { ...unary, protocol: "grpc-web", version: "1.1", calls };
       const cost = await serverCpu(runtime, ["gateway", port], [peer, port], load);
-      return { ours: 1e6 / cost.ours, peer: 1e6 / cost.peer!, ratio: 1 / cost.ratio! };
+      return { ours: 1e6 / cost.ours, peer: 1e6 / cost.peer! };
     },
   };
 }

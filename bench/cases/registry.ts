@@ -70,10 +70,10 @@ export const registryCases: Case[] = [
     "grpcJsPage",
   ]),
   cpuCase("page at 100,000 entities", 1.5, 300, [...many, "ourPage"], [...few, "ourPage"]),
-  cpuCase("remove and add at 100,000 entities", 1.5, 50_000, [...many, "replace"], [
-    ...few,
-    "replace",
-  ]),
+  ...Object.entries({ addAndRemove: "add and remove", replace: "replace a random entity" })
+    .map(([work, name]) =>
+      cpuCase(`${name} at 100,000 entities`, 1.5, 50_000, [...many, work], [...few, work])
+    ),
   channelHeap("observeTransport", "nothing"),
   channelHeap("openChannel", "plain"),
   {

@@ -62,6 +62,9 @@ await expose({
   },
   ourPage: (times: number) => cpuEach(times, () => ourPage(anywhere(held.length - 99))),
   grpcJsPage: (times: number) => cpuEach(times, grpcJsPage),
+  /** Opens a channel and closes it, while the rest stay. */
+  addAndRemove: (times: number) =>
+    cpuEach(times, () => observeTransport(shared, { target }).close()),
   /** Closes a channel anywhere in the registry, and opens another. */
   replace: (times: number) =>
     cpuEach(times, () => {

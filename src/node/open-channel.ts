@@ -32,6 +32,9 @@ const transports = {
   "connect": createConnectTransport,
 };
 
+/** Shared, to keep an idle channel small. */
+const onlyLinkCall = [linkCall];
+
 const droppedChannels = processState(
   "droppedChannels",
   () => new FinalizationRegistry((closer: ChannelCloser) => closer.close(0)),
@@ -54,7 +57,7 @@ const droppedChannels = processState(
  */
 export function openChannel(options: OpenChannelOptions): Channel {
   const { url, path } = destinationOf(options);
-  const { protocol = "grpc", sendCompression, interceptors = [] } = options;
+  const { protocol = "grpc", sendCompression, interceptors } = options;
   const backend = new Backend(addChannel(options.baseUrl, "IDLE"), url, path);
   try {
     const dialler = options.httpVersion === "1.1"
@@ -65,7 +68,7 @@ export function openChannel(options: OpenChannelOptions): Channel {
         ...options,
         ...dialler.transportOptions(),
         baseUrl: url,
-        interceptors: interceptors.concat(linkCall),
+        interceptors: interceptors?.concat(linkCall) ?? onlyLinkCall,
         sendCompression: protocol === "connect" && sendCompression
           ? linkAcross(sendCompression)
           : sendCompression,

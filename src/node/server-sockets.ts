@@ -29,6 +29,7 @@ class ListenSocket extends CountedSocket {
 export class ServerSocket extends NodeSocket implements Connection {
   /** The newest HTTP/1.1 response, until it ends. */
   response: ServerResponse | undefined;
+  peerText: string | undefined;
 
   constructor(raw: Socket, readonly listener: ServerSockets) {
     super(raw, listener.unix);

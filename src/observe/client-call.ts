@@ -2,7 +2,12 @@ import type { DescMethod } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { type Call, finishCall, startCall } from "../registry/calls.ts";
 import type { Channel } from "../registry/entities.ts";
-import { methodStats, type Protocol } from "../registry/methods.ts";
+import {
+  type MethodKey,
+  type MethodStats,
+  methodStats,
+  type Protocol,
+} from "../registry/methods.ts";
 import { processState } from "../registry/process-state.ts";
 import { methodKey } from "./traffic.ts";
 
@@ -20,6 +25,18 @@ function abandon(call: ClientCall): void {
   call.end(Code.Canceled, "the caller stopped reading the stream");
 }
 
+const lastEntries = new WeakMap<DescMethod, { key: MethodKey; stats: MethodStats }>();
+
+/** A method is mostly called on one target, so its last entry spares the look-up. */
+function entryOf(method: DescMethod, target: string): { key: MethodKey; stats: MethodStats } {
+  let entry = lastEntries.get(method);
+  if (entry?.key.target !== target) {
+    const key = methodKey("client", method, target);
+    lastEntries.set(method, entry = { key, stats: methodStats(key) });
+  }
+  return entry;
+}
+
 /** Follows one call on a channel to its end. It changes nothing that the caller sees. */
 export class ClientCall {
   readonly call: Call;
@@ -34,10 +51,10 @@ export class ClientCall {
     timeoutMs: number | undefined,
     private readonly onEnd?: (call: Call) => void,
   ) {
-    const key = methodKey("client", method, channel.target);
+    const { key, stats } = entryOf(method, channel.target);
     // To Connect, a timeout of 0 or less is none.
     const timeout = timeoutMs !== undefined && timeoutMs > 0 ? timeoutMs : undefined;
-    this.call = startCall(channel, key, methodStats(key), protocol, timeout);
+    this.call = startCall(channel, key, stats, protocol, timeout);
   }
 
   unary<Response>(send: () => Promise<Response>): Promise<Response> {

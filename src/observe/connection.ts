@@ -8,6 +8,8 @@ import { ValuesWith } from "./values.ts";
 export interface Connection {
   readonly peer: Address | undefined;
   readonly socket?: Socket;
+  /** `peer` as text, kept by the first call for the later ones. */
+  peerText?: string;
 }
 
 /** A registered symbol, so that copies of this module agree on it. */

@@ -13,7 +13,7 @@ import {
   type FrameSink,
   grpcWebTrailerFlag,
 } from "../web/frames.ts";
-import { timeoutOf, type Wire, wireOfRequest } from "../web/protocol.ts";
+import { timeoutOf, type Wire, wireOf } from "../web/protocol.ts";
 import type { DecodedRequest } from "../web/text-mode.ts";
 import { connectionOf } from "./connection.ts";
 import { decompress } from "./decompress.ts";
@@ -32,12 +32,13 @@ export function countingLayer(server: Server): Layer {
     const method = methodKey("server", handler.method);
     let stats: ReturnType<typeof methodStats> | undefined;
     return (request: DecodedRequest) => {
+      const isGet = request.method === "GET";
+      const type = isGet ? null : request.header.get("content-type");
       // As in grpc-go, a request in no protocol that the method speaks is not a call.
       const isCall = handler.allowedMethods.includes(request.method) &&
-        (request.method === "GET" ||
-          handler.supportedContentType(request.header.get("content-type")));
+        (isGet || handler.supportedContentType(type));
       if (!isCall) return next(request);
-      const wire = wireOfRequest(request);
+      const wire = wireOf(type);
       const protocol = request.wasText ? "grpc-web-text" : protocolOf(wire);
       const timeoutMs = timeoutOf(wire, request.header);
       const call = startCall(server, method, stats ??= methodStats(method), protocol, timeoutMs);
@@ -65,7 +66,9 @@ class ServerCall implements FrameSink {
     const connection = connectionOf(request);
     this.socket = connection?.socket;
     call.socketId = this.socket?.id ?? 0;
-    if (connection?.peer) call.peer = formatAddress(connection.peer);
+    if (connection) {
+      call.peer = connection.peerText ??= connection.peer ? formatAddress(connection.peer) : "";
+    }
     call.bytesSent = 0;
   }
 

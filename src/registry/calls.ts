@@ -125,7 +125,7 @@ export function finishCall(call: Call, code: number, message: string = ""): void
   const clock = readClock();
   const { stats, owner } = call;
   // gRPC reads a status that it does not know as UNKNOWN.
-  call.code = code in statusNames ? code : 2;
+  call.code = statusNames[code] === undefined ? 2 : code;
   call.durationMs = clock - call.startClock;
   call.endClock = clock;
   if (call.older) call.older.newer = call.newer;

@@ -42,12 +42,15 @@ export class Table<T extends { readonly id: number }> {
     const index = firstAtLeast(block.ids, id);
     if (block.ids[index] !== id) return;
     this.size--;
-    if (block.ids.length === 1) {
+    block.ids.splice(index, 1);
+    block.items.splice(index, 1);
+    // Long-lived entities would otherwise end up with a block each.
+    const before = this.blocks[at - 1];
+    if (block.ids.length === 0 || before?.ids.length + block.ids.length <= blockSize / 2) {
+      before?.ids.push(...block.ids);
+      before?.items.push(...block.items);
       this.floors.splice(at, 1);
       this.blocks.splice(at, 1);
-    } else {
-      block.ids.splice(index, 1);
-      block.items.splice(index, 1);
     }
   }
 

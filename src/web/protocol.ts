@@ -7,6 +7,17 @@ export type RequestHead = Pick<UniversalServerRequest, "method" | "header">;
 
 /** Anything that is none of the framed protocols is taken for a unary Connect call. */
 export function wireOf(contentType: string | null | undefined): Wire {
+  // A server's requests mostly have one type, and comparing is cheaper than the pattern.
+  if (contentType !== last.contentType) last = { contentType, wire: parseWire(contentType) };
+  return last.wire;
+}
+
+let last: { contentType: string | null | undefined; wire: Wire } = {
+  contentType: "",
+  wire: "connect-unary",
+};
+
+function parseWire(contentType: string | null | undefined): Wire {
   const match = /^application\/(grpc|grpc-web|grpc-web-text|connect)(?:$|[+;\s])/
     .exec(contentType?.toLowerCase() ?? "");
   if (match === null) return "connect-unary";

@@ -7,7 +7,8 @@ import { request as httpRequest } from "node:http";
 
 /** Deno's own `fetch` now and then keeps an aborted request's connection open. */
 async function fetchByNode(url, { method, headers, body, signal }) {
-  const request = httpRequest(url, { method, headers: Object.fromEntries(headers), signal });
+  const request = httpRequest(url, { method, headers: Object.fromEntries(headers) });
+  signal.addEventListener("abort", () => request.destroy());
   const [response] = await once(request.on("error", () => {}).end(body), "response");
   const init = { status: response.statusCode, headers: response.headers };
   return new Response(ReadableStream.from(response), init);
