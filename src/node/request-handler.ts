@@ -4,8 +4,8 @@ import {
   universalRequestFromNodeRequest,
   universalResponseToNodeResponse,
 } from "@connectrpc/connect-node";
-import type { UniversalHandler, UniversalServerRequest } from "@connectrpc/connect/protocol";
-import { connectionKey } from "../observe/connection.ts";
+import type { UniversalHandler } from "@connectrpc/connect/protocol";
+import { type ClosingRequest, connectionKey } from "../observe/connection.ts";
 import { ValuesWith } from "../observe/values.ts";
 import type { Cors } from "../web/cors.ts";
 import { errorResponse, notFoundResponse } from "../web/error-response.ts";
@@ -38,7 +38,7 @@ export function requestHandler(router: ConnectRouter, routing: Routing): Request
 
   function call(handler: UniversalHandler, request: NodeRequest, response: NodeResponse) {
     const values = new ValuesWith(connectionKey, socketOf(request), contextValues?.(request));
-    let universal: UniversalServerRequest;
+    let universal: ClosingRequest;
     try {
       universal = universalRequestFromNodeRequest(request, response, undefined, values);
     } catch {
@@ -49,6 +49,7 @@ export function requestHandler(router: ConnectRouter, routing: Routing): Request
       );
       return writeRefusal(request, response, refusal, cors);
     }
+    universal.closes = "stream" in request ? request : response;
     return handler(universal).then((answer) => {
       if (cors === undefined) return universalResponseToNodeResponse(answer, response);
       const header = new Headers(answer.header);

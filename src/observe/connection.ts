@@ -12,6 +12,12 @@ export interface Connection {
   peerText?: string;
 }
 
+/** A request from an adapter that can tell of its end more cheaply than its signal does. */
+export interface ClosingRequest extends UniversalServerRequest {
+  /** Emits "close" when the signal aborts. */
+  closes?: { on(event: "close", listener: () => void): unknown };
+}
+
 /** A registered symbol, so that copies of this module agree on it. */
 export const connectionKey: ContextKey<Connection | undefined> = {
   id: Symbol.for("connect-admin.v1.connection"),

@@ -17,6 +17,7 @@ export function grpcOutcome(trailer: Headers | undefined): Outcome {
 
 /** From gRPC-Web's trailer frame, Connect's end-of-stream frame or Connect's unary error. */
 export function outcomeOfEnd(wire: Wire, bytes: Uint8Array): Outcome {
+  if (wire === "grpc-web" && spells(bytes, "grpc-status: 0\r\n")) return [0, ""];
   const text = decoder.decode(bytes);
   if (wire === "grpc-web") {
     const status = /^grpc-status: *(\d+)/m.exec(text)?.[1];
@@ -43,6 +44,12 @@ export function abandonedOutcome({ timeoutMs, startClock }: Call): Outcome {
   return late
     ? [Code.DeadlineExceeded, "the caller's deadline passed"]
     : [Code.Canceled, "the caller cancelled or went away"];
+}
+
+/** Much cheaper than decoding, for the trailers that nearly every call ends with. */
+function spells(bytes: Uint8Array, ascii: string): boolean {
+  for (let at = 0; at < ascii.length; at++) if (bytes[at] !== ascii.charCodeAt(at)) return false;
+  return bytes.length === ascii.length;
 }
 
 function failure(status: string | null | undefined, message: string | null | undefined): Outcome {

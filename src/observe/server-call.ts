@@ -15,7 +15,7 @@ import {
 } from "../web/frames.ts";
 import { timeoutOf, type Wire, wireOf } from "../web/protocol.ts";
 import type { DecodedRequest } from "../web/text-mode.ts";
-import { connectionOf } from "./connection.ts";
+import { type ClosingRequest, connectionOf } from "./connection.ts";
 import { decompress } from "./decompress.ts";
 import { finishIfDropped } from "./dropped-calls.ts";
 import type { Layer } from "./layers.ts";
@@ -61,7 +61,7 @@ class ServerCall implements FrameSink {
   constructor(
     private readonly call: Call,
     private readonly wire: Wire,
-    private readonly request: DecodedRequest,
+    private readonly request: ClosingRequest,
   ) {
     const connection = connectionOf(request);
     this.socket = connection?.socket;
@@ -75,6 +75,7 @@ class ServerCall implements FrameSink {
   run(next: UniversalHandlerFn): Promise<UniversalServerResponse> {
     let { request } = this;
     if (request.signal.aborted) this.abandon();
+    else if (request.closes) request.closes.on("close", this.abandon);
     else request.signal.addEventListener("abort", this.abandon);
     finishIfDropped(this, this.call);
     if (this.socket || callLog().listeners.length > 0) {
@@ -153,7 +154,7 @@ class ServerCall implements FrameSink {
   };
 
   private finish(outcome: Outcome): void {
-    this.request.signal.removeEventListener("abort", this.abandon);
+    if (!this.request.closes) this.request.signal.removeEventListener("abort", this.abandon);
     finishCall(this.call, outcome[0], outcome[1]);
   }
 }

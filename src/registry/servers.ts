@@ -35,7 +35,7 @@ export function holdOwnServer(): ServerHold {
 }
 
 /** Takes one more share in a server that is already held. */
-export function holdServer(server: Server): ServerHold {
+function holdServer(server: Server): ServerHold {
   const { byName, shares } = held();
   shares.set(server, (shares.get(server) ?? 0) + 1);
   let released = false;

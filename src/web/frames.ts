@@ -62,7 +62,11 @@ export class FrameScanner {
         const { flags, length, kept } = this;
         this.headerBytes = this.length = 0;
         this.kept = undefined;
-        this.sink.frameEnds(flags, length, kept && concatBytes(kept));
+        this.sink.frameEnds(
+          flags,
+          length,
+          kept && (kept.length === 1 ? kept[0] : concatBytes(kept)),
+        );
       }
     }
   }

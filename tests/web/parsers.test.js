@@ -51,7 +51,8 @@ Deno.test("frames are found however they are split, and a cut-off one is told", 
       const seen = [];
       const scanner = new FrameScanner({
         frameStarts: (flags) => flags % 2 === 0,
-        frameEnds: (...found) => seen.push(found),
+        frameEnds: (flags, length, data) =>
+          seen.push([flags, length, data && Uint8Array.from(data)]),
       });
       for (const chunk of cutAt(bytes, places)) scanner.push(chunk);
       const expected = sent.map((
