@@ -85,7 +85,7 @@ export const callCases: Case[] = [
   againstPlain("server message received", 1.05, {
     method: "ClientStream",
     messages: 500,
-    calls: 96,
+    calls: 200,
   }),
   client("openChannel"),
   client("observeTransport"),

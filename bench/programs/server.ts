@@ -71,10 +71,7 @@ await expose({
       };
       const stream = request.pipe(session.request(headers));
       let status: unknown;
-      stream.on(
-        "response",
-        () => response.writeHead(200, { "content-type": "application/grpc-web" }),
-      );
+      response.writeHead(200, { "content-type": "application/grpc-web" });
       stream.on("trailers", (trailers) => status = trailers["grpc-status"]);
       stream.on(
         "end",

@@ -21,28 +21,30 @@ export function countReceived(
   socket: Socket | undefined,
 ): UniversalServerRequest {
   if (request.method === "GET" || !isByteStream(request.body)) {
-    received(socket);
+    received(socket, 1);
     return request;
   }
   call.bytesReceived = 0;
+  let messages = 0;
   const scanner = wire === "connect-unary" ? undefined : new FrameScanner({
     frameEnds(_flags, length): void {
       call.bytesReceived! += length;
-      received(socket);
+      messages++;
     },
   });
   const see = (result: IteratorResult<Uint8Array>): IteratorResult<Uint8Array> => {
-    if (result.done) {
-      if (!scanner) received(socket);
-    } else if (scanner) scanner.push(result.value);
-    else call.bytesReceived! += result.value.length;
+    messages = result.done && !scanner ? 1 : 0;
+    if (!result.done && scanner) scanner.push(result.value);
+    else if (!result.done) call.bytesReceived! += result.value.length;
+    // Once a chunk, which spares reading the clock for each of its messages.
+    received(socket, messages);
     return result;
   };
   return { ...request, body: interceptBody(request.body, (source) => source.next().then(see)) };
 }
 
-function received(socket: Socket | undefined): void {
-  if (socket === undefined) return;
-  socket.messagesReceived++;
+function received(socket: Socket | undefined, messages: number): void {
+  if (socket === undefined || messages === 0) return;
+  socket.messagesReceived += messages;
   socket.lastMessageReceivedAt = Date.now();
 }
