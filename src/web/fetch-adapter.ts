@@ -4,18 +4,18 @@ import {
   type ConnectRouterOptions,
   type ContextValues,
   createConnectRouter,
-  createContextValues,
 } from "@connectrpc/connect";
 import type { UniversalServerResponse } from "@connectrpc/connect/protocol";
 import { type Host, hostOf } from "../admin/host.ts";
 import { connectionKey } from "../observe/connection.ts";
 import { setLayer } from "../observe/layers.ts";
+import { ValuesWith } from "../observe/values.ts";
 import { type CorsOptions, createCors } from "./cors.ts";
 import { errorResponse, notFoundResponse } from "./error-response.ts";
 import { fromReadableStream, toReadableStream } from "./fetch-bodies.ts";
 import { allowSilence, peerOf } from "./fetch-runtimes.ts";
 import { pathPrefix } from "./path-prefix.ts";
-import { wireOfRequest } from "./protocol.ts";
+import { type RequestHead, wireOfRequest } from "./protocol.ts";
 import { textModeLayer } from "./text-mode.ts";
 
 /** Options for {@linkcode connectFetchAdapter}, beside those of Connect's router. */
@@ -66,7 +66,7 @@ export function connectFetchAdapter<Info = unknown>(
     const preflight = cors?.preflight(request.method, (name) => request.headers.get(name));
     if (preflight) return new Response(null, preflight);
     const head = { method: request.method, header: request.headers };
-    if (wireOfRequest(head) === "grpc") return refuseNativeGrpc(request);
+    if (wireOfRequest(head) === "grpc") return refuseNativeGrpc(head);
 
     const abort = new AbortController();
     let response: UniversalServerResponse;
@@ -76,7 +76,7 @@ export function connectFetchAdapter<Info = unknown>(
       if (request.signal.aborted) abort.abort();
       request.signal.addEventListener("abort", () => abort.abort());
       allowSilence(request, info);
-      const values = options.contextValues?.(request, info as Info) ?? createContextValues();
+      const values = options.contextValues?.(request, info as Info);
       response = await handler({
         ...head,
         // The fetch API hides the version. Connect reads it only to refuse bidi on HTTP/1.1.
@@ -84,7 +84,7 @@ export function connectFetchAdapter<Info = unknown>(
         url: request.url,
         body: fromReadableStream(request.body),
         signal: abort.signal,
-        contextValues: values.set(connectionKey, { peer: peerOf(request, info) }),
+        contextValues: new ValuesWith(connectionKey, { peer: peerOf(request, info) }, values),
       });
     }
     const headers = new Headers(response.header);
@@ -96,9 +96,9 @@ export function connectFetchAdapter<Info = unknown>(
 }
 
 /** With no body, the status can go in the headers: gRPC's trailers-only form. */
-function refuseNativeGrpc(request: Request): Response {
+function refuseNativeGrpc(head: RequestHead): Response {
   const { header, trailer } = errorResponse(
-    { method: request.method, header: request.headers },
+    head,
     Code.Unimplemented,
     "native gRPC needs HTTP trailers, which a fetch handler cannot send: call with gRPC-Web or " +
       'Connect, or run this server with serve() from "connect-admin/node"',

@@ -1,5 +1,6 @@
 import { createContextKey, createContextValues } from "@connectrpc/connect";
 import { connectFetchAdapter } from "connect-admin";
+import { peer } from "connect-admin/node";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { Echo, echo } from "../support/echo.js";
@@ -78,6 +79,20 @@ Deno.test("handlers get the values made from the runtime's argument", async () =
   });
   const response = await handle(post(unary, "application/json", "{}"), { region: "eu" });
   assert.deepEqual(await response.json(), { text: "eu" });
+});
+
+Deno.test("calls that share the app's values each keep their own peer", async () => {
+  const shared = createContextValues();
+  const handle = connectFetchAdapter({
+    routes: (router) =>
+      router.rpc(Echo.method.unary, (_, context) => ({ text: peer(context).address })),
+    contextValues: () => shared,
+  });
+  const answers = await Promise.all([1, 2].map(async (port) => {
+    const info = { remoteAddr: { hostname: "127.0.0.1", port } };
+    return (await (await handle(post(unary, "application/json", "{}"), info)).json()).text;
+  }));
+  assert.deepEqual(answers, ["127.0.0.1:1", "127.0.0.1:2"]);
 });
 
 Deno.test("a response that is cancelled aborts its handler and runs its finally", async () => {
