@@ -1,6 +1,7 @@
 /** The instruments of gRFC A66. */
 import type { Attributes, Counter, Histogram, Meter } from "@opentelemetry/api";
 import type { Call, CallListener } from "../registry/calls.ts";
+import { readClock } from "../registry/clock.ts";
 import type { MethodStats, Side, Traffic } from "../registry/methods.ts";
 import { statusNames } from "../registry/status-names.ts";
 
@@ -40,7 +41,7 @@ export function callRecorder(
   };
   const clientCalls = seconds(meter, "grpc.client.call.duration", "Time taken by a client call");
   const labels = new Map<MethodStats, Labels>();
-  const since = performance.now();
+  const since = readClock();
 
   /** From `stats`, not from the call's method, because the registry caps how many there are. */
   function labelsOf({ stats }: Call): Labels {
