@@ -28,7 +28,8 @@ export function requestHandler(router: ConnectRouter, routing: Routing): Request
   const handlers = new Map(router.handlers.map((each) => [prefix + each.requestPath, each]));
 
   function route(request: NodeRequest, response: NodeResponse): unknown {
-    const path = request.url?.split("?", 1)[0] ?? "";
+    const { url = "" } = request;
+    const path = url.includes("?") ? url.slice(0, url.indexOf("?")) : url;
     const handler = handlers.get(path);
     if (handler === undefined && fallback) return fallback(request, response);
     if (cors && answerPreflight(cors, request, response)) return;

@@ -30,6 +30,8 @@ export class ServerSocket extends NodeSocket implements Connection {
   /** The newest HTTP/1.1 response, until it ends. */
   response: ServerResponse | undefined;
   peerText: string | undefined;
+  /** One listener for all its streams, made for the first. */
+  private onStreamClose: (() => void) | undefined;
 
   constructor(raw: Socket, readonly listener: ServerSockets) {
     super(raw, listener.unix);
@@ -48,21 +50,29 @@ export class ServerSocket extends NodeSocket implements Connection {
   followResponse(response: ServerResponse): void {
     this.streamStarted();
     this.response = response;
-    response.on("close", () => {
-      if (this.response === response) this.response = undefined;
-      this.streamEnded(response.writableFinished);
-      this.listener.onResponseEnd?.(this);
-    });
+    response.on("close", this.onStreamClose ??= responseListener(this));
   }
 
-  /** A14: a server's stream has succeeded once the server has ended it, whatever the status. */
   followStream(stream: ServerHttp2Stream): void {
     this.streamStarted();
-    stream.on("close", () => {
-      const { sentTrailers, headersSent, aborted, rstCode } = stream;
-      this.streamEnded(!aborted && (sentTrailers !== undefined || headersSent && rstCode === 0));
-    });
+    stream.on("close", this.onStreamClose ??= streamListener(this));
   }
+}
+
+function responseListener(socket: ServerSocket): () => void {
+  return function (this: ServerResponse): void {
+    if (socket.response === this) socket.response = undefined;
+    socket.streamEnded(this.writableFinished);
+    socket.listener.onResponseEnd?.(socket);
+  };
+}
+
+/** A14: a server's stream has succeeded once the server has ended it, whatever the status. */
+function streamListener(socket: ServerSocket): () => void {
+  return function (this: ServerHttp2Stream): void {
+    const ended = this.sentTrailers !== undefined || this.headersSent && this.rstCode === 0;
+    socket.streamEnded(ended && !this.aborted);
+  };
 }
 
 /** The connection of a request, if its server is observed. */

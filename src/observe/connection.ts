@@ -15,7 +15,7 @@ export interface Connection {
 /** A request from an adapter that can tell of its end more cheaply than its signal does. */
 export interface ClosingRequest extends UniversalServerRequest {
   /** Emits "close" when the signal aborts. */
-  closes?: { on(event: "close", listener: () => void): unknown };
+  closes?: Record<"on" | "off", (event: "close", listener: () => void) => unknown>;
 }
 
 /** A registered symbol, so that copies of this module agree on it. */

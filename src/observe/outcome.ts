@@ -8,25 +8,27 @@ import type { Wire } from "../web/protocol.ts";
 
 export type Outcome = readonly [code: number, message: string];
 
+export const succeeded: Outcome = [0, ""];
+
 const decoder = /* @__PURE__ */ new TextDecoder();
 
 export function grpcOutcome(trailer: Headers | undefined): Outcome {
   const status = trailer?.get("grpc-status");
-  return status === "0" ? [0, ""] : failure(status, trailer?.get("grpc-message"));
+  return status === "0" ? succeeded : failure(status, trailer?.get("grpc-message"));
 }
 
 /** From gRPC-Web's trailer frame, Connect's end-of-stream frame or Connect's unary error. */
 export function outcomeOfEnd(wire: Wire, bytes: Uint8Array): Outcome {
-  if (wire === "grpc-web" && spells(bytes, "grpc-status: 0\r\n")) return [0, ""];
+  if (wire === "grpc-web" && spells(bytes, "grpc-status: 0\r\n")) return succeeded;
   const text = decoder.decode(bytes);
   if (wire === "grpc-web") {
     const status = /^grpc-status: *(\d+)/m.exec(text)?.[1];
-    return status === "0" ? [0, ""] : failure(status, /^grpc-message: *(.*)/m.exec(text)?.[1]);
+    return status === "0" ? succeeded : failure(status, /^grpc-message: *(.*)/m.exec(text)?.[1]);
   }
   try {
     const json = JSON.parse(text);
     const error = wire === "connect-stream" ? json.error : json;
-    if (error === undefined) return [0, ""];
+    if (error === undefined) return succeeded;
     const code = statusNames.findIndex((_, code) => connectCodeName(code) === error.code);
     return [code > 0 ? code : Code.Unknown, String(error.message ?? "")];
   } catch {

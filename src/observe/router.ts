@@ -2,8 +2,8 @@ import type { ConnectRouter } from "@connectrpc/connect";
 import type { Server } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { defaultServerName, holdNamedServer, type ServerHold } from "../registry/servers.ts";
+import { countingLayer } from "./counting-layer.ts";
 import { layered, setLayer } from "./layers.ts";
-import { countingLayer } from "./server-call.ts";
 
 /** Options for {@linkcode observeRouter}. */
 export interface ObserveRouterOptions {

@@ -1,60 +1,34 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { UniversalHandlerFn, UniversalServerResponse } from "@connectrpc/connect/protocol";
 import { formatAddress } from "../registry/address.ts";
-import { type Call, callLog, finishCall, startCall } from "../registry/calls.ts";
-import type { Server, Socket } from "../registry/entities.ts";
-import { methodStats, type Protocol } from "../registry/methods.ts";
-import { type Body, bodyOf, interceptBody } from "../web/body.ts";
+import { type Call, callLog, finishCall } from "../registry/calls.ts";
+import type { Socket } from "../registry/entities.ts";
+import { type Body, bodyOf, BodyTap, type Chunk } from "../web/body.ts";
 import {
   compressedFlag,
   concatBytes,
-  connectEndFlag,
   FrameScanner,
   type FrameSink,
-  grpcWebTrailerFlag,
+  isEndFrame,
 } from "../web/frames.ts";
-import { timeoutOf, type Wire, wireOf } from "../web/protocol.ts";
-import type { DecodedRequest } from "../web/text-mode.ts";
+import type { Wire } from "../web/protocol.ts";
 import { type ClosingRequest, connectionOf } from "./connection.ts";
 import { decompress } from "./decompress.ts";
 import { finishIfDropped } from "./dropped-calls.ts";
-import type { Layer } from "./layers.ts";
-import { countReceived, countSent } from "./messages.ts";
-import { abandonedOutcome, grpcOutcome, type Outcome, outcomeOfEnd } from "./outcome.ts";
-import { methodKey } from "./traffic.ts";
+import { abandonedOutcome, grpcOutcome, type Outcome, outcomeOfEnd, succeeded } from "./outcome.ts";
+import { countReceived } from "./request-body.ts";
 
 /**
- * Counts the calls of each handler for `server`. It wraps the whole handler, because interceptors
- * never see a call that fails on a bad frame, size or timeout.
+ * Follows one call to whichever comes first: its status, or the loss of its caller.
+ *
+ * A request outlives its call, as the stack trace of its abort reason holds it, and the garbage
+ * collector then copies all that it refers to. That would cost more than the counting, so nothing on
+ * the request refers to a call that has ended.
  */
-export function countingLayer(server: Server): Layer {
-  return (next, handler) => {
-    const method = methodKey("server", handler.method);
-    let stats: ReturnType<typeof methodStats> | undefined;
-    return (request: DecodedRequest) => {
-      const isGet = request.method === "GET";
-      const type = isGet ? null : request.header.get("content-type");
-      // As in grpc-go, a request in no protocol that the method speaks is not a call.
-      const isCall = handler.allowedMethods.includes(request.method) &&
-        (isGet || handler.supportedContentType(type));
-      if (!isCall) return next(request);
-      const wire = wireOf(type);
-      const protocol = request.wasText ? "grpc-web-text" : protocolOf(wire);
-      const timeoutMs = timeoutOf(wire, request.header);
-      const call = startCall(server, method, stats ??= methodStats(method), protocol, timeoutMs);
-      return new ServerCall(call, wire, request).run(next);
-    };
-  };
-}
-
-function protocolOf(wire: Wire): Protocol {
-  return wire === "connect-unary" || wire === "connect-stream" ? "connect" : wire;
-}
-
-/** Follows one call to whichever comes first: its status, or the loss of its caller. */
-class ServerCall implements FrameSink {
+export class ServerCall implements FrameSink {
   private readonly socket: Socket | undefined;
-  private header: Headers | undefined;
+  private response: UniversalServerResponse | undefined;
+  private scanner: FrameScanner | undefined;
   /** Pending while a compressed status is being read. */
   private ending: Promise<void> | undefined;
 
@@ -72,56 +46,82 @@ class ServerCall implements FrameSink {
     call.bytesSent = 0;
   }
 
+  get hasEnded(): boolean {
+    return this.call.code !== undefined;
+  }
+
   run(next: UniversalHandlerFn): Promise<UniversalServerResponse> {
-    let { request } = this;
+    const { request } = this;
     if (request.signal.aborted) this.abandon();
     else if (request.closes) request.closes.on("close", this.abandon);
     else request.signal.addEventListener("abort", this.abandon);
     finishIfDropped(this, this.call);
     if (this.socket || callLog().listeners.length > 0) {
-      request = countReceived(request, this.wire, this.call, this.socket);
+      countReceived(request, this.wire, this.call, this.socket);
     }
     return next(request).then((response) => this.follow(response), this.fail);
   }
 
+  /** A chunk of a framed response. */
+  see(chunk: Chunk): Chunk | Promise<Chunk> {
+    if (this.hasEnded) return chunk;
+    if (chunk.done) this.finish(grpcOutcome(this.response!.trailer));
+    else this.scanner!.push(chunk.value);
+    // A caller that has its status must find the call counted.
+    return this.ending?.then(() => chunk) ?? chunk;
+  }
+
   frameStarts(flags: number): boolean {
-    return (flags & (grpcWebTrailerFlag | connectEndFlag)) !== 0;
+    return isEndFrame(flags);
   }
 
   frameEnds(flags: number, length: number, end: Uint8Array | undefined): void {
-    if (end === undefined) return countSent(this.call, this.socket, length);
+    if (end === undefined) return this.sent(length);
     const name = this.wire === "grpc-web" ? "grpc-encoding" : "connect-content-encoding";
-    this.readEnd(end, flags & compressedFlag ? this.header?.get(name) : undefined);
+    this.readEnd(end, flags & compressedFlag ? this.response!.header?.get(name) : undefined);
+  }
+
+  readonly abandon = (): void => {
+    if (!this.hasEnded && !this.ending) this.finish(abandonedOutcome(this.call));
+  };
+
+  readonly fail = (reason: unknown): never => {
+    const error = ConnectError.from(reason, Code.Internal);
+    this.finish([error.code, error.rawMessage]);
+    throw reason;
+  };
+
+  private finish(outcome: Outcome): void {
+    const { closes, signal } = this.request;
+    if (closes) closes.off("close", this.abandon);
+    else signal.removeEventListener("abort", this.abandon);
+    finishCall(this.call, outcome[0], outcome[1]);
   }
 
   private follow(
     response: UniversalServerResponse,
   ): UniversalServerResponse | Promise<UniversalServerResponse> {
     const { status, header, body, trailer } = response;
-    this.header = header;
+    this.response = response;
     if (body === undefined) {
       this.finish(trailer ? grpcOutcome(trailer) : [Code.Unimplemented, `HTTP ${status}`]);
     } else if (this.wire !== "connect-unary") {
-      return { status, header, trailer, body: this.followFrames(body, trailer) };
+      this.scanner = new FrameScanner(this);
+      return { status, header, trailer, body: new ResponseBody(body, this) };
     } else if (status !== 200) {
       return this.readError(body).then((copy) => ({ ...response, body: copy }));
-    } else if (this.call.code === undefined) {
-      countSent(this.call, this.socket, Number(header?.get("content-length")));
-      this.finish([0, ""]);
+    } else if (!this.hasEnded) {
+      this.sent(Number(header?.get("content-length")));
+      this.finish(succeeded);
     }
     return response;
   }
 
-  private followFrames(body: Body, trailer: Headers | undefined): Body {
-    const scanner = new FrameScanner(this);
-    const see = (result: IteratorResult<Uint8Array>) => {
-      if (this.call.code !== undefined) return result;
-      if (result.done) this.finish(grpcOutcome(trailer));
-      else scanner.push(result.value);
-      // A caller that has its status must find the call counted.
-      return this.ending?.then(() => result) ?? result;
-    };
-    return interceptBody(body, (source) => source.next().then(see, this.fail), this.abandon);
+  private sent(bytes: number): void {
+    this.call.bytesSent! += bytes;
+    if (this.socket === undefined) return;
+    this.socket.messagesSent++;
+    this.socket.lastMessageSentAt = Date.now();
   }
 
   /** A unary error is already whole in memory, so reading it here delays nothing. */
@@ -129,7 +129,7 @@ class ServerCall implements FrameSink {
     const chunks: Uint8Array[] = [];
     for await (const chunk of body) chunks.push(chunk);
     const bytes = concatBytes(chunks);
-    this.readEnd(bytes, this.header?.get("content-encoding"));
+    this.readEnd(bytes, this.response!.header?.get("content-encoding"));
     await this.ending;
     return bodyOf(bytes);
   }
@@ -142,19 +142,27 @@ class ServerCall implements FrameSink {
         this.finish([Code.Unknown, `the status is compressed with ${encoding}, and unreadable`]),
     );
   }
+}
 
-  private readonly abandon = (): void => {
-    if (this.call.code === undefined && !this.ending) this.finish(abandonedOutcome(this.call));
-  };
+/** Shows a call the frames of its response, and then lets go of it. */
+class ResponseBody extends BodyTap {
+  constructor(body: Body, private served: ServerCall | undefined) {
+    super(body);
+  }
 
-  private readonly fail = (reason: unknown): never => {
-    const error = ConnectError.from(reason, Code.Internal);
-    this.finish([error.code, error.rawMessage]);
-    throw reason;
-  };
+  protected override read(source: AsyncIterator<Uint8Array>): Promise<Chunk> {
+    const { served } = this;
+    if (served === undefined || served.hasEnded) {
+      this.served = undefined;
+      return source.next();
+    }
+    return source.next().then((chunk) => {
+      if (chunk.done) this.served = undefined;
+      return served.see(chunk);
+    }, served.fail);
+  }
 
-  private finish(outcome: Outcome): void {
-    if (!this.request.closes) this.request.signal.removeEventListener("abort", this.abandon);
-    finishCall(this.call, outcome[0], outcome[1]);
+  protected override abandon(): void {
+    this.served?.abandon();
   }
 }

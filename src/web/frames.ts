@@ -4,6 +4,11 @@ export const compressedFlag = 0x01;
 export const connectEndFlag = 0x02;
 export const grpcWebTrailerFlag = 0x80;
 
+/** Whether a frame holds the status of gRPC-Web or of a Connect stream, and not a message. */
+export function isEndFrame(flags: number): boolean {
+  return (flags & (grpcWebTrailerFlag | connectEndFlag)) !== 0;
+}
+
 export function encodeFrame(flags: number, payload: Uint8Array): Uint8Array<ArrayBuffer> {
   const frame = new Uint8Array(5 + payload.length);
   frame[0] = flags;

@@ -1,0 +1,47 @@
+import { startCall } from "../registry/calls.ts";
+import type { Server } from "../registry/entities.ts";
+import { type MethodStats, methodStats, type Protocol } from "../registry/methods.ts";
+import { timeoutOf, type Wire, wireOf } from "../web/protocol.ts";
+import type { DecodedRequest } from "../web/text-mode.ts";
+import type { Layer } from "./layers.ts";
+import { ServerCall } from "./server-call.ts";
+import { methodKey } from "./traffic.ts";
+
+/**
+ * Counts the calls of each handler for `server`. It wraps the whole handler, because interceptors
+ * never see a call that fails on a bad frame, size or timeout.
+ */
+export function countingLayer(server: Server): Layer {
+  return (next, handler) => {
+    const method = methodKey("server", handler.method);
+    let stats: MethodStats | undefined;
+    // A method's calls mostly have one content type, so the last one is not examined again.
+    let lastType: string | null | undefined;
+    let lastWire: Wire | undefined;
+
+    /** As in grpc-go, a request in no protocol that the method speaks is not a call. */
+    function wireOfCall({ method, header }: DecodedRequest): Wire | undefined {
+      if (!handler.allowedMethods.includes(method)) return undefined;
+      if (method === "GET") return "connect-unary";
+      const type = header.get("content-type");
+      if (type !== lastType) {
+        lastType = type;
+        lastWire = handler.supportedContentType(type) ? wireOf(type) : undefined;
+      }
+      return lastWire;
+    }
+
+    return (request: DecodedRequest) => {
+      const wire = wireOfCall(request);
+      if (wire === undefined) return next(request);
+      const protocol = request.wasText ? "grpc-web-text" : protocolOf(wire);
+      const timeoutMs = timeoutOf(wire, request.header);
+      const call = startCall(server, method, stats ??= methodStats(method), protocol, timeoutMs);
+      return new ServerCall(call, wire, request).run(next);
+    };
+  };
+}
+
+function protocolOf(wire: Wire): Protocol {
+  return wire === "connect-unary" || wire === "connect-stream" ? "connect" : wire;
+}

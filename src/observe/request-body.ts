@@ -1,0 +1,61 @@
+import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
+import type { Call } from "../registry/calls.ts";
+import type { Socket } from "../registry/entities.ts";
+import { type Body, BodyTap, type Chunk } from "../web/body.ts";
+import { FrameScanner, type FrameSink } from "../web/frames.ts";
+import { isByteStream, type Wire } from "../web/protocol.ts";
+
+/** Has a request's messages count for its socket and its call, as the handler reads them. */
+export function countReceived(
+  request: UniversalServerRequest,
+  wire: Wire,
+  call: Call,
+  socket: Socket | undefined,
+): void {
+  if (request.method === "GET" || !isByteStream(request.body)) return received(socket, 1);
+  call.bytesReceived = 0;
+  request.body = new RequestBody(request.body, wire, call, socket);
+}
+
+class RequestBody extends BodyTap implements FrameSink {
+  /** Unset where the whole body is one message. */
+  private scanner: FrameScanner | undefined;
+  private messages = 0;
+
+  constructor(
+    body: Body,
+    wire: Wire,
+    private call: Call | undefined,
+    private readonly socket: Socket | undefined,
+  ) {
+    super(body);
+    if (wire !== "connect-unary") this.scanner = new FrameScanner(this);
+  }
+
+  frameEnds(_flags: number, length: number): void {
+    this.call!.bytesReceived! += length;
+    this.messages++;
+  }
+
+  protected override read(source: AsyncIterator<Uint8Array>): Promise<Chunk> {
+    return source.next().then((chunk) => this.see(chunk));
+  }
+
+  private see(chunk: Chunk): Chunk {
+    if (this.call === undefined) return chunk;
+    this.messages = chunk.done && !this.scanner ? 1 : 0;
+    // See `ServerCall` for why this lets go.
+    if (chunk.done) this.call = this.scanner = undefined;
+    else if (this.scanner) this.scanner.push(chunk.value);
+    else this.call.bytesReceived! += chunk.value.length;
+    // Once a chunk, which spares reading the clock for each of its messages.
+    received(this.socket, this.messages);
+    return chunk;
+  }
+}
+
+function received(socket: Socket | undefined, messages: number): void {
+  if (socket === undefined || messages === 0) return;
+  socket.messagesReceived += messages;
+  socket.lastMessageReceivedAt = Date.now();
+}
