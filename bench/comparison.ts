@@ -16,14 +16,16 @@ export interface Case {
   measure(runtime: Runtime): Promise<Result>;
 }
 
-const warmUpRounds = 3;
 const rounds = 12;
 
 /**
  * Warms up, then takes the means of rounds that each give `[ours, peer]`. A median would leave out the
  * rounds with a full garbage collection, which are part of the cost.
  */
-export async function compare(round: () => Promise<number[]>): Promise<Result> {
+export async function compare(
+  round: () => Promise<number[]>,
+  warmUpRounds: number = 3,
+): Promise<Result> {
   const result = { ours: 0, peer: 0 };
   for (let turn = -warmUpRounds; turn < rounds; turn++) {
     const [ours, peer] = await round();

@@ -14,13 +14,15 @@ export const runtimes: Runtime[] = tool("node") ? ["node", "deno"] : ["deno"];
 
 /**
  * V8 sizes its heap by how fast it happened to collect, which sets two identical processes 4% apart.
- * These fix the sizes at what a busy server grows to.
+ * These fix the sizes at what a busy server grows to. It also decides for good, from what the first
+ * collections happen to find alive, which objects to allocate as old. That sets them 15% apart.
  */
 const v8Flags = [
   "--expose-gc",
   "--min-semi-space-size=16",
   "--heap-growing-percent=300",
   "--single-threaded-gc",
+  "--no-allocation-site-pretenuring",
 ];
 
 const bundles = new Map<string, Promise<string>>();

@@ -1,5 +1,6 @@
 import * as http2 from "node:http2";
 import type { Duplex } from "node:stream";
+import { releaseWhenClosed } from "../node/deno-faults.ts";
 import { after } from "../node/durations.ts";
 import type { Dialer } from "./dial.ts";
 import { checkHeaders } from "./metadata.ts";
@@ -39,6 +40,7 @@ export class Connection {
     };
     socket.prependListener("error", fail);
     session.on("error", fail).on("close", () => socket.destroy());
+    session.on("connect", () => releaseWhenClosed(session));
     session.on("goaway", (code) => {
       if (code !== 0) this.cause ??= `GOAWAY with HTTP/2 error code ${code}`;
     });

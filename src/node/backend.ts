@@ -90,9 +90,8 @@ export class Backend {
       this.subchannel.callsStarted++;
       this.subchannel.lastCallStartedAt = call.startedAt;
     }
-    const { id, peer } = socket;
-    call.socketId = id;
-    call.peer = peer ? formatAddress(peer) : "";
+    call.socketId = socket.id;
+    call.peer = socket.peerText ??= socket.peer ? formatAddress(socket.peer) : "";
   }
 
   callEnded(call: Call): void {

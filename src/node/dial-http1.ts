@@ -82,7 +82,7 @@ export class Http1Dialler {
     request.on("error", fail);
     request.on("close", () => {
       this.requests.delete(request);
-      counted.end(false);
+      counted.closed();
     });
   }
 

@@ -7,7 +7,7 @@ import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError, describeGoaway } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
-import { allowLateRead } from "./deno-faults.ts";
+import { allowLateRead, releaseWhenClosed } from "./deno-faults.ts";
 import { destroyAfterLinger, destroySocket, nodeSockets, socketBehind } from "./node-socket.ts";
 
 type RequestArguments = Parameters<Http2SessionManager["request"]>;
@@ -56,11 +56,7 @@ export class Http2Dialler extends Http2SessionManager {
         const socket = nodeSockets().get(stream.session) ?? watchSession(backend, stream.session);
         const counted = new ClientStream(stream, call, headers["content-type"]);
         counted.begin(backend, socket as ClientSocket, method);
-        // The body of a stream that is reset ends too, but only after the reset.
-        counted.tapResponse(stream, () => !stream.closed && !stream.rstCode);
-        stream.on("response", (headers) => counted.responded(headers[":status"]));
-        stream.on("close", () => counted.end(false));
-        if ("Deno" in globalThis) allowLateRead(stream, () => counted.succeeded === true);
+        watchStream(stream, counted);
       }
       return stream;
     }, (reason) => {
@@ -91,10 +87,23 @@ export class Http2Dialler extends Http2SessionManager {
   }
 }
 
+function watchStream(stream: http2.ClientHttp2Stream, counted: ClientStream): void {
+  counted.tapResponse(stream, endedInOrder);
+  if (!counted.isFramed) stream.on("response", (headers) => counted.responded(headers[":status"]));
+  stream.on("close", () => counted.closed());
+  if ("Deno" in globalThis) allowLateRead(stream, () => counted.succeeded === true);
+}
+
+/** The body of a stream that is reset ends too, but only after the reset. */
+function endedInOrder(stream: http2.ClientHttp2Stream): boolean {
+  return !stream.closed && !stream.rstCode;
+}
+
 function watchSession(backend: Backend, session: http2.Http2Session): ClientSocket {
   backend.dialling();
   const socket = backend.add(socketBehind(session));
   socket.carry(session);
+  releaseWhenClosed(session);
   let isOver = false;
   const end = (severity: Severity, cause: string): void => {
     if (isOver) return;

@@ -5,6 +5,7 @@ import { clearTimeout } from "node:timers";
 import * as tls from "node:tls";
 import type { Server } from "../registry/entities.ts";
 import { bind } from "./bind.ts";
+import { releaseWhenClosed } from "./deno-faults.ts";
 import { after } from "./durations.ts";
 import { onFirstBytes } from "./first-bytes.ts";
 import type { KeepAlive } from "./keepalive.ts";
@@ -50,6 +51,7 @@ export class Listener {
     }
     // Such as running out of file descriptors: it is in the trace, and the server carries on.
     this.front.on("error", () => {});
+    this.http2.on("session", releaseWhenClosed);
     if (keepAlive) this.http2.on("session", (session) => this.keepAlive(keepAlive, session));
   }
 

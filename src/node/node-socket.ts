@@ -18,6 +18,8 @@ export const nodeSockets: () => WeakMap<object, NodeSocket> = processState(
 /** One connection, of a server or a client. */
 export class NodeSocket extends CountedSocket {
   session: Http2Session | undefined;
+  /** `peer` as text, kept by the first call for the later ones. */
+  peerText: string | undefined;
 
   /** On a Unix socket, only the end that listens has a path. */
   constructor(

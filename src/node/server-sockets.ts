@@ -29,7 +29,6 @@ class ListenSocket extends CountedSocket {
 export class ServerSocket extends NodeSocket implements Connection {
   /** The newest HTTP/1.1 response, until it ends. */
   response: ServerResponse | undefined;
-  peerText: string | undefined;
   /** One listener for all its streams, made for the first. */
   private onStreamClose: (() => void) | undefined;
 
@@ -133,7 +132,7 @@ export class ServerSockets {
     const socket = this.accept(raw);
     if (socket === undefined) return undefined;
     socket.carry(session);
-    session.on("goaway", onGoaway);
+    session.emit = emitAndSeeGoaway;
     return socket;
   }
 
@@ -148,9 +147,15 @@ function onClose(this: Socket): void {
   socket?.listener.remove(socket);
 }
 
+/** One more kind of listener would cost each session 200 bytes. */
+function emitAndSeeGoaway(this: Http2Session, ...args: unknown[]): boolean {
+  if (args[0] === "goaway") logGoaway(this, args[1] as number, args[3] as Buffer | undefined);
+  return Object.getPrototypeOf(this).emit.apply(this, args);
+}
+
 /** Every polite client leaves with NO_ERROR, which would push all else out of the trace. */
-function onGoaway(this: Http2Session, code: number, _lastStreamId: number, data?: Buffer): void {
-  const socket = nodeSockets().get(this) as ServerSocket | undefined;
+function logGoaway(session: Http2Session, code: number, data: Buffer | undefined): void {
+  const socket = nodeSockets().get(session) as ServerSocket | undefined;
   if (code === 0 || socket === undefined) return;
   socket.listener.log("warning", `${socket.peerName} sent ${describeGoaway(code, data)}`);
 }

@@ -4,6 +4,7 @@ import type { Socket } from "node:net";
 import process from "node:process";
 import type { PeerCertificate, TLSSocket } from "node:tls";
 import type { Address, SocketDetails, Tls } from "../registry/entities.ts";
+import { hiddenProperty } from "./hidden-property.ts";
 
 export function ipAddress(ip: string | undefined, port: number | undefined): Address | undefined {
   return ip && port ? { ip, port } : undefined;
@@ -46,12 +47,8 @@ function describeTls(socket: TLSSocket): Tls {
  * what else is on, so nothing is reported as off.
  */
 function tcpOptions(socket: Socket): Record<string, string> {
-  const remembered = (name: string): unknown => {
-    const key = Object.getOwnPropertySymbols(socket).find((each) => each.description === name);
-    return key && Reflect.get(socket, key);
-  };
   return {
-    ...remembered("kSetNoDelay") === true && { TCP_NODELAY: "1" },
-    ...remembered("kSetKeepAlive") === true && { SO_KEEPALIVE: "1" },
+    ...hiddenProperty(socket, "kSetNoDelay") === true && { TCP_NODELAY: "1" },
+    ...hiddenProperty(socket, "kSetKeepAlive") === true && { SO_KEEPALIVE: "1" },
   };
 }

@@ -32,7 +32,7 @@ export interface RecentSum {
 
 /** The number of the slice that a `readClock()` reading falls in. */
 export function tickOf(clock: number): number {
-  return Math.floor(clock / sliceMs);
+  return clock / sliceMs | 0;
 }
 
 export function createRecent(): Recent {
