@@ -11,17 +11,14 @@ const segments = location.pathname.replace(/\/$/, "").split("/");
 const depth = Number(document.documentElement.dataset.depth);
 
 /** The page's own address, less the console's path. */
-export const baseUrl = location.origin +
-  segments.slice(0, segments.length - depth).join("/");
+export const baseUrl = location.origin + segments.slice(0, segments.length - depth).join("/");
 
 export const token = stored("sessionStorage", `token ${baseUrl}`);
 
 export const route = new Store<Route>({ path: [], query: new URLSearchParams() });
 
 export function href(path: (string | bigint)[], query: Record<string, string> = {}): string {
-  const search = String(
-    new URLSearchParams(Object.entries(query).filter(([, value]) => value)),
-  );
+  const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value)));
   return `#/${path.map((part) => encodeURIComponent(String(part))).join("/")}${
     search && `?${search}`
   }`;
@@ -30,11 +27,7 @@ export function href(path: (string | bigint)[], query: Record<string, string> = 
 /** Keeps a view's setting in its URL, without adding to the browser's history. */
 export function setQuery(name: string, value: string): void {
   const { path, query } = route.value;
-  history.replaceState(
-    null,
-    "",
-    href(path, { ...Object.fromEntries(query), [name]: value }),
-  );
+  history.replaceState(null, "", href(path, { ...Object.fromEntries(query), [name]: value }));
   readAddress();
 }
 
@@ -57,10 +50,9 @@ export function readAddress(): void {
 /** Takes a token as people paste it: alone, in its header, or in the printed link. */
 export function tokenIn(pasted: string): string | undefined {
   const inLink = /#token=(\S+)/.exec(pasted)?.[1];
-  const found = inLink ? decode(inLink) : pasted.trim().replace(
-    /^"?(?:authorization:\s*)?bearer\s+(.*?)"?$/i,
-    "$1",
-  );
+  const found = inLink
+    ? decode(inLink)
+    : pasted.trim().replace(/^"?(?:authorization:\s*)?bearer\s+(.*?)"?$/i, "$1");
   return isSendable(found) ? found : undefined;
 }
 

@@ -60,9 +60,8 @@ export async function readChannelzCounters(options: ReadOptions): Promise<Map<st
 }
 
 export function sumOf(all: (ChannelData | ServerData | undefined)[]): Counters {
-  const sum = (
-    field: "callsStarted" | "callsSucceeded" | "callsFailed",
-  ): number => all.reduce((sum, data) => sum + Number(data?.[field] ?? 0), 0);
+  const sum = (field: "callsStarted" | "callsSucceeded" | "callsFailed"): number =>
+    all.reduce((sum, data) => sum + Number(data?.[field] ?? 0), 0);
   const failed = sum("callsFailed");
   const ended = sum("callsSucceeded") + failed;
   return { ended, failed, inFlight: Math.max(sum("callsStarted") - ended, 0) };

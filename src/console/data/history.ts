@@ -25,40 +25,32 @@ export interface Point extends Partial<Counters> {
 export type History = ReadonlyMap<string, Point[]>;
 
 /** The history with one more point for each key of `counters`, and without any other key. */
-export function extend(
-  history: History,
-  time: number,
-  counters: Map<string, Counters>,
-): History {
-  return new Map([...counters].map(([key, each]) => {
-    return [key, withPoint(history.get(key) ?? [], time / 1000, each)];
-  }));
+export function extend(history: History, time: number, counters: Map<string, Counters>): History {
+  return new Map(
+    [...counters].map(([key, each]) => {
+      return [key, withPoint(history.get(key) ?? [], time / 1000, each)];
+    }),
+  );
 }
 
 /** Ends every line, so that none is drawn across a time that was not seen. */
 export function interrupt(history: History): History {
-  return new Map([...history].map(([key, points]) => {
-    const { seconds, ended } = points.at(-1)!;
-    return [
-      key,
-      ended === undefined ? points : [...points, { seconds: seconds + 0.001 }],
-    ];
-  }));
+  return new Map(
+    [...history].map(([key, points]) => {
+      const { seconds, ended } = points.at(-1)!;
+      return [key, ended === undefined ? points : [...points, { seconds: seconds + 0.001 }]];
+    }),
+  );
 }
 
 function withPoint(points: Point[], seconds: number, now: Counters): Point[] {
   // A dump file's clock stands still, and the first state of a watch follows the read before it.
   if (Math.abs(seconds - (points.at(-1)?.seconds ?? 0)) < 0.5) return points;
-  const kept = points.filter((point) => point.seconds < seconds).slice(
-    1 - maxPoints,
-  );
+  const kept = points.filter((point) => point.seconds < seconds).slice(1 - maxPoints);
   let from: Point | undefined;
   for (const point of kept.toReversed()) {
     // Counts fall when a server or a channel goes away.
-    if (
-      point.ended === undefined || point.ended > now.ended ||
-      point.failed! > now.failed
-    ) break;
+    if (point.ended === undefined || point.ended > now.ended || point.failed! > now.failed) break;
     from = point;
     if (seconds - point.seconds > rateSpanSeconds - 0.5) break;
   }

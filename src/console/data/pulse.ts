@@ -52,12 +52,9 @@ export async function followPulse(): Promise<never> {
   withAdminCalls.subscribe(() => update({ history: new Map() }));
   paused.subscribe(() => update({ history: interrupt(pulse.value.history) }));
   while (true) {
-    await untilChange(
-      [token, paused, hidden, withAdminCalls],
-      async (signal) => {
-        await sleep(paused.value ? Infinity : await beat(signal), signal);
-      },
-    );
+    await untilChange([token, paused, hidden, withAdminCalls], async (signal) => {
+      await sleep(paused.value ? Infinity : await beat(signal), signal);
+    });
   }
 }
 
@@ -86,11 +83,7 @@ async function beat(signal: AbortSignal): Promise<number> {
   if (last.state !== "ok" && problems.some(keepsUsOut)) return fail(problems);
   if (!counters.value) forgetMissing();
   const time = targetNow();
-  const history = extend(
-    pulse.value.history,
-    time,
-    counters.value ?? new Map(),
-  );
+  const history = extend(pulse.value.history, time, counters.value ?? new Map());
   pulse.set({ time, insight, history });
   connection.set("live");
   return counters.value ? usualMs : slowBeatMs;

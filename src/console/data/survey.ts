@@ -13,9 +13,7 @@ import { jsonTransport, transport } from "./transport.ts";
 export const surveyLimits = { maxChannels: 200, maxSockets: 100 };
 const intervalMs = 3000;
 
-export const survey = new Store<
-  (Inspection & { findings: Finding[] }) | undefined
->(undefined);
+export const survey = new Store<(Inspection & { findings: Finding[] }) | undefined>(undefined);
 
 export function followSurvey(): Promise<void> {
   return poll(read, intervalMs, new AbortController().signal, ({ value }) => {

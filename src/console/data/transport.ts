@@ -44,22 +44,13 @@ async function send(...request: Parameters<typeof fetch>): Promise<Response> {
 }
 
 /** Speaks Connect, or gRPC-Web to a service that has Connect turned off. */
-function createTransport(
-  useBinaryFormat: boolean,
-  ...interceptors: Interceptor[]
-): Transport {
+function createTransport(useBinaryFormat: boolean, ...interceptors: Interceptor[]): Transport {
   const options = { baseUrl, useBinaryFormat, interceptors, fetch: send };
-  const protocols = [
-    createConnectTransport(options),
-    createGrpcWebTransport(options),
-  ];
+  const protocols = [createConnectTransport(options), createGrpcWebTransport(options)];
   const lastUsed = new Map<string, Transport>();
 
   /** HTTP 415 comes before any handler runs, so trying the other protocol never repeats a call. */
-  async function negotiate<T>(
-    method: DescMethod,
-    call: (via: Transport) => Promise<T>,
-  ) {
+  async function negotiate<T>(method: DescMethod, call: (via: Transport) => Promise<T>) {
     const first = lastUsed.get(method.parent.typeName) ?? protocols[0];
     try {
       return await call(first);
@@ -76,10 +67,7 @@ function createTransport(
     async stream(method, signal, timeoutMs, header, input) {
       // A browser's request is one message, and a second try needs it again.
       const { value } = await input[Symbol.asyncIterator]().next();
-      return negotiate(
-        method,
-        (via) => via.stream(method, signal, timeoutMs, header, only(value)),
-      );
+      return negotiate(method, (via) => via.stream(method, signal, timeoutMs, header, only(value)));
     },
   };
 }

@@ -6,10 +6,7 @@ export const timeoutMs = 10_000;
 export const paused = new Store(false);
 
 export const hidden = new Store(document.hidden);
-document.addEventListener(
-  "visibilitychange",
-  () => hidden.set(document.hidden),
-);
+document.addEventListener("visibilitychange", () => hidden.set(document.hidden));
 
 type Source = Pick<Store<unknown>, "subscribe">;
 

@@ -5,13 +5,10 @@ import { toggleTheme } from "../ui/theme.ts";
 import { sections } from "./sections.ts";
 
 const shortcuts: [key: string, what: string, act: () => void][] = [
-  ...sections.map((
-    { title, path },
-    index,
-  ): [string, string, () => void] => [
+  ...sections.map(({ title, path }, index): [string, string, () => void] => [
     String(index + 1),
     title,
-    () => location.hash = href([path]),
+    () => (location.hash = href([path])),
   ]),
   ["/", "Next filter", () => focusNext(".filter input", 1)],
   ["j", "Next row", () => focusNext("tbody tr, .findings li", 1)],
@@ -44,9 +41,7 @@ function focusNext(selector: string, step: 1 | -1): void {
     .filter((each) => each !== null);
   const from = document.activeElement === document.body ? last : document.activeElement;
   const at = stops.findIndex((each) => each === from);
-  const next = stops.at(
-    at < 0 ? Math.min(step, 0) : (at + step) % stops.length,
-  );
+  const next = stops.at(at < 0 ? Math.min(step, 0) : (at + step) % stops.length);
   next?.focus();
   last = next;
 }

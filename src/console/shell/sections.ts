@@ -30,13 +30,7 @@ export const sections: Section[] = [
     flags: ["method", "in-flight", "channel", "subchannel", "socket", "health", "xds"],
     views: { "": Overview, "methods/": Method },
   },
-  {
-    title: "Calls",
-    icon: "clock",
-    path: "calls",
-    flags: ["in-flight"],
-    views: { "calls": Calls },
-  },
+  { title: "Calls", icon: "clock", path: "calls", flags: ["in-flight"], views: { calls: Calls } },
   {
     title: "Servers",
     icon: "server",
@@ -48,11 +42,7 @@ export const sections: Section[] = [
     icon: "tree",
     path: "channels",
     flags: ["channel", "subchannel"],
-    views: {
-      "channels": Channels,
-      "channels/": Channel,
-      "subchannels/": Channel,
-    },
+    views: { channels: Channels, "channels/": Channel, "subchannels/": Channel },
   },
   {
     title: "xDS",
@@ -69,9 +59,7 @@ export const sections: Section[] = [
   },
 ];
 
-export function findView(
-  { path }: Route,
-): { section?: Section; View?: FunctionComponent<Route> } {
+export function findView({ path }: Route): { section?: Section; View?: FunctionComponent<Route> } {
   const key = `${path[0] ?? ""}${path.length > 1 ? "/" : ""}`;
   const section = sections.find(({ views }) => Object.hasOwn(views, key));
   // A socket may be a server's or a channel's, so it is in no section.

@@ -32,9 +32,7 @@ export function Sidebar({ current }: { current?: Section }): VNode {
           >
             <Icon name={section.icon} />
             {section.title}
-            {flag(
-              findings.filter(({ link }) => section.flags?.includes(link.kind) ?? false),
-            )}
+            {flag(findings.filter(({ link }) => section.flags?.includes(link.kind) ?? false))}
           </a>
         ))}
       </nav>
@@ -42,11 +40,8 @@ export function Sidebar({ current }: { current?: Section }): VNode {
         <span class={`status ${tone}`} role="status" aria-label="Connection">
           {label}
         </span>
-        {action(
-          isPaused ? "play" : "pause",
-          isPaused ? "Resume updates" : "Pause updates",
-          () => paused.set(!isPaused),
-        )}
+        {action(isPaused ? "play" : "pause", isPaused ? "Resume updates" : "Pause updates", () =>
+          paused.set(!isPaused))}
         {action("theme", "Switch theme", toggleTheme)}
         {action("keyboard", "Keyboard shortcuts", toggleShortcuts)}
         {useStore(token) && action("lock", "Forget the token", forgetToken)}

@@ -25,9 +25,7 @@ export function SignIn(): VNode {
       <span class={refusedToken ? "bad" : "info"}>
         <Icon name="lock" />
       </span>
-      <h1>
-        {refusedToken ? "The token was refused" : "This console needs a token"}
-      </h1>
+      <h1>{refusedToken ? "The token was refused" : "This console needs a token"}</h1>
       <p>
         {refusedToken
           ? "A server that mints its own token prints a new one each time it starts."

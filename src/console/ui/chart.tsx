@@ -40,11 +40,7 @@ export function Chart(props: ChartProps): VNode {
 
   useEffect(() => {
     const holder = root.current!.querySelector<HTMLElement>(".plot")!;
-    const made = new uPlot(
-      optionsFor(props, root.current!, setPointed),
-      data,
-      holder,
-    );
+    const made = new uPlot(optionsFor(props, root.current!, setPointed), data, holder);
     const resizing = new ResizeObserver(() => made.setSize({ width: holder.clientWidth, height }));
     resizing.observe(holder);
     plot.current = made;
@@ -84,23 +80,13 @@ function optionsFor(
   const keys = [...root.querySelectorAll(".keys i")].map((key) => getComputedStyle(key).color);
   const { color, fontFamily } = getComputedStyle(root.querySelector(".note")!);
   const faded = (rgb: string, alpha: number): string => rgb.replace(")", `, ${alpha})`);
-  const axis = {
-    stroke: color,
-    font: `10.5px ${fontFamily}`,
-    ticks: { show: false },
-    gap: 4,
-  };
+  const axis = { stroke: color, font: `10.5px ${fontFamily}`, ticks: { show: false }, gap: 4 };
   return {
     width: root.querySelector(".plot")!.clientWidth,
     height,
     padding: [8, 4, 0, 0],
     legend: { show: false },
-    cursor: {
-      y: false,
-      drag: { x: false },
-      sync: { key: "time" },
-      points: { size: 6 },
-    },
+    cursor: { y: false, drag: { x: false }, sync: { key: "time" }, points: { size: 6 } },
     hooks: { setCursor: [({ cursor }) => onPoint(cursor.idx ?? null)] },
     scales: {
       x: { range: ({ data: [x] }) => spanOf(x[0], x[x.length - 1]) },

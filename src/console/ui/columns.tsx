@@ -6,18 +6,12 @@ import { ago } from "./time.tsx";
 
 type Read<Row, T> = (row: Row) => T | undefined;
 
-export function numberColumn<Row>(
-  title: string,
-  value: Read<Row, number | bigint>,
-): Column<Row> {
+export function numberColumn<Row>(title: string, value: Read<Row, number | bigint>): Column<Row> {
   return { title, value, kind: "number" };
 }
 
 /** A count that stands out unless it is zero. */
-export function failuresColumn<Row>(
-  title: string,
-  value: Read<Row, number | bigint>,
-): Column<Row> {
+export function failuresColumn<Row>(title: string, value: Read<Row, number | bigint>): Column<Row> {
   return {
     ...numberColumn(title, value),
     cell: (row) => <span class={value(row) ? "bad" : "faint"}>{formatCount(value(row)!)}</span>,
@@ -25,10 +19,7 @@ export function failuresColumn<Row>(
 }
 
 export function durationColumn<Row>(title: string, ms: Read<Row, number>): Column<Row> {
-  return {
-    ...numberColumn(title, ms),
-    cell: (row) => formatDuration(ms(row)!),
-  };
+  return { ...numberColumn(title, ms), cell: (row) => formatDuration(ms(row)!) };
 }
 
 export function timeColumn<Row>(title: string, at: Read<Row, number>): Column<Row> {

@@ -33,12 +33,7 @@ export function Heading(
 }
 
 export function Card(
-  props: Parent & {
-    title: string;
-    count?: number;
-    note?: string;
-    actions?: ComponentChildren;
-  },
+  props: Parent & { title: string; count?: number; note?: string; actions?: ComponentChildren },
 ): VNode {
   return (
     <section class="card" aria-label={props.title}>
@@ -54,13 +49,12 @@ export function Card(
 }
 
 /** Stands in for content, and says why there is none. */
-export function Notice(
-  { icon, title, tone = "neutral", children }: Parent & {
-    icon: IconName;
-    title: string;
-    tone?: Tone;
-  },
-): VNode {
+export function Notice({
+  icon,
+  title,
+  tone = "neutral",
+  children,
+}: Parent & { icon: IconName; title: string; tone?: Tone }): VNode {
   return (
     <div class={`notice ${tone}`}>
       <Icon name={icon} />

@@ -45,12 +45,10 @@ export function Table<Row>(props: TableProps<Row>): VNode {
   const [filter, setFilter] = useState("");
   const [sort, setSort] = useState<Sort>();
   const [wantedPage, setPage] = useState(0);
-  const matching = useMemo(() => select(rows, columns, filter, sort), [
-    rows,
-    columns,
-    filter,
-    sort,
-  ]);
+  const matching = useMemo(
+    () => select(rows, columns, filter, sort),
+    [rows, columns, filter, sort],
+  );
   const lastPage = Math.max(Math.ceil(matching.length / pageSize) - 1, 0);
   const page = Math.min(wantedPage, lastPage);
   const first = page * pageSize;
@@ -107,18 +105,10 @@ export function Table<Row>(props: TableProps<Row>): VNode {
             {formatCount(first + 1)}–{formatCount(first + shown.length)} of{" "}
             {formatCount(matching.length)}
           </span>
-          <button
-            type="button"
-            disabled={page === 0}
-            onClick={() => setPage(page - 1)}
-          >
+          <button type="button" disabled={page === 0} onClick={() => setPage(page - 1)}>
             Previous
           </button>
-          <button
-            type="button"
-            disabled={page === lastPage}
-            onClick={() => setPage(page + 1)}
-          >
+          <button type="button" disabled={page === lastPage} onClick={() => setPage(page + 1)}>
             Next
           </button>
         </footer>
@@ -135,10 +125,7 @@ function classOf<Row>({ kind, minor }: Column<Row>): string {
   return `${kind ?? ""} ${minor ? "minor" : ""}`;
 }
 
-function order<Row>(
-  column: Column<Row>,
-  sort?: Sort,
-): "ascending" | "descending" | undefined {
+function order<Row>(column: Column<Row>, sort?: Sort): "ascending" | "descending" | undefined {
   if (sort?.title !== column.title) return undefined;
   return sort.descending ? "descending" : "ascending";
 }
@@ -146,18 +133,12 @@ function order<Row>(
 function cellOf<Row>(column: Column<Row>, row: Row): ComponentChildren {
   const value = column.value(row);
   if (value === undefined || value === "") return <span class="faint dash">–</span>;
-  return column.cell?.(row) ??
-    (typeof value === "string" ? value : formatCount(value));
+  return column.cell?.(row) ?? (typeof value === "string" ? value : formatCount(value));
 }
 
 const collator = new Intl.Collator("en", { numeric: true });
 
-function select<Row>(
-  rows: Row[],
-  columns: Column<Row>[],
-  filter: string,
-  sort?: Sort,
-): Row[] {
+function select<Row>(rows: Row[], columns: Column<Row>[], filter: string, sort?: Sort): Row[] {
   const matches = matcher(filter);
   const searched = columns.filter(isText);
   const kept = filter

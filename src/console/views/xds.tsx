@@ -15,15 +15,11 @@ import { ago } from "../ui/time.tsx";
 type Row = XdsResource & { scope: string };
 
 /** The order in which a client resolves them. */
-const types = [
-  "Listener",
-  "RouteConfiguration",
-  "Cluster",
-  "ClusterLoadAssignment",
-];
+const types = ["Listener", "RouteConfiguration", "Cluster", "ClusterLoadAssignment"];
 
 function rowsOf(clients: XdsClient[]): Row[] {
-  return clients.flatMap(({ scope, resources }) => resources.map((each) => ({ ...each, scope })))
+  return clients
+    .flatMap(({ scope, resources }) => resources.map((each) => ({ ...each, scope })))
     .sort((a, b) => types.indexOf(a.type) - types.indexOf(b.type));
 }
 
@@ -98,12 +94,7 @@ function details({ type, scope, version, updatedAt, error, config }: Row): VNode
   return (
     <>
       <Figures
-        items={{
-          "Type": type,
-          "Version in use": version,
-          "Updated": ago(updatedAt),
-          "Scope": scope,
-        }}
+        items={{ Type: type, "Version in use": version, Updated: ago(updatedAt), Scope: scope }}
       />
       {error && (
         <Card title="Rejected update">

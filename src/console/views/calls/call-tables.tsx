@@ -41,9 +41,7 @@ const owner: Column<Call> = {
   title: "Via",
   value: ({ serverId, channelId }) =>
     serverId ? `server ${serverId}` : channelId ? `channel ${channelId}` : undefined,
-  cell: (call) =>
-    entityLink("server", call.serverId) ??
-      entityLink("channel", call.channelId),
+  cell: (call) => entityLink("server", call.serverId) ?? entityLink("channel", call.channelId),
   minor: true,
 };
 const status = statusColumn<Call>("Status", ({ code }) => code);

@@ -16,8 +16,7 @@ export function Calls(): VNode {
           <>
             <InFlightTable
               calls={inFlight}
-              total={countersOf(serverTotal).inFlight +
-                countersOf(clientTotal).inFlight}
+              total={countersOf(serverTotal).inFlight + countersOf(clientTotal).inFlight}
             />
             <FailuresTable calls={recentFailures} />
             <SlowestTable calls={slowest} />

@@ -10,16 +10,14 @@ import { formatRate, recentOf } from "./recent.ts";
 /** Rate, errors and latency. Without `stats` the points are channelz's, which has no latencies. */
 export function Charts({ points, stats }: { points: Point[]; stats?: Stats }): VNode {
   const times = useMemo(() => points.map(({ seconds }) => seconds), [points]);
-  const line = (
-    label: string,
-    colour: Line["colour"],
-    field: keyof Point,
-  ): Line => (
-    { label, colour, values: points.map((point) => point[field] ?? null) }
-  );
+  const line = (label: string, colour: Line["colour"], field: keyof Point): Line => ({
+    label,
+    colour,
+    values: points.map((point) => point[field] ?? null),
+  });
   const newest = points.findLast(({ ended }) => ended !== undefined);
-  const { ended = 0, failed = 0, rate } = stats ? recentOf(stats) : newest ?? {};
-  const { inFlight = 0, p99 } = stats ? countersOf(stats) : newest ?? {};
+  const { ended = 0, failed = 0, rate } = stats ? recentOf(stats) : (newest ?? {});
+  const { inFlight = 0, p99 } = stats ? countersOf(stats) : (newest ?? {});
   const span = stats ? "in the last minute" : "since the start";
   return (
     <div class="charts">

@@ -20,10 +20,7 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
   const [name, target] = [parts.join("/"), query.get("target") ?? ""];
   const key = methodKey({ side: outgoing ? pb.Side.CLIENT : pb.Side.SERVER, name, target });
   const method = insight?.value?.methods.find((each) => methodKey(each) === key);
-  const trail = {
-    title: "Overview",
-    href: href([], { side: outgoing ? "client" : "" }),
-  };
+  const trail = { title: "Overview", href: href([], { side: outgoing ? "client" : "" }) };
   const badge = <Badge status={outgoing ? `outgoing to ${target}` : "incoming"} tone="neutral" />;
   return (
     <>
@@ -44,9 +41,7 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
   );
 }
 
-function Details(
-  { method, insight }: { method: pb.Method; insight: pb.Insight },
-): VNode {
+function Details({ method, insight }: { method: pb.Method; insight: pb.Insight }): VNode {
   const key = methodKey(method);
   const own = (calls: pb.Call[]) =>
     calls.filter((call) => methodKey({ ...call, name: call.method }) === key);

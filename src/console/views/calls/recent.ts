@@ -10,11 +10,7 @@ export function recentOf(stats?: Stats): { ended: number; failed: number; rate: 
   const ended = total(stats?.recentByCode);
   // The first calls of a young process would otherwise read as thousands a second.
   const seconds = Math.max(window ? millis(window) / 1000 : 0, 1);
-  return {
-    ended,
-    failed: total(stats?.recentByCode, isFailure),
-    rate: ended / seconds,
-  };
+  return { ended, failed: total(stats?.recentByCode, isFailure), rate: ended / seconds };
 }
 
 /** "0.05/s", "12.5/s" or "1,250/s". */

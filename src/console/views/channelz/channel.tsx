@@ -47,15 +47,8 @@ export function Channel({ path }: Route): VNode {
 
 function knownOf(kind: Kind): Column<Row>[] {
   return [
-    {
-      title: "Id",
-      value: ({ id }) => id,
-      cell: ({ id }) => entityLink(kind, id),
-    },
-    {
-      title: "Target",
-      value: ({ name, entity }) => entity ? targetOf(entity) : name,
-    },
+    { title: "Id", value: ({ id }) => id, cell: ({ id }) => entityLink(kind, id) },
+    { title: "Target", value: ({ name, entity }) => (entity ? targetOf(entity) : name) },
   ];
 }
 
@@ -65,12 +58,10 @@ const read: Column<Row>[] = [
   ...callColumns<Row>(({ entity }) => entity?.data),
 ];
 
-function children(
-  kind: Kind,
-  title: string,
-  refs: pb.ChannelRef[] | pb.SubchannelRef[],
-) {
-  return refs.length > 0 && (
-    <RefTable kind={kind} title={title} refs={refs} known={known[kind]} read={read} empty="" />
+function children(kind: Kind, title: string, refs: pb.ChannelRef[] | pb.SubchannelRef[]) {
+  return (
+    refs.length > 0 && (
+      <RefTable kind={kind} title={title} refs={refs} known={known[kind]} read={read} empty="" />
+    )
   );
 }

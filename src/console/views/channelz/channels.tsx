@@ -91,13 +91,7 @@ function nodeOf(connection: Connection, depth: number): Node {
   const kind = connection.$typeName === "grpc.channelz.v1.Channel" ? "channel" : "subchannel";
   const id = idOf(connection);
   const href = entityHref(kind, id);
-  return {
-    depth,
-    href,
-    label: targetOf(connection),
-    tag: `${kind} ${id}`,
-    connection,
-  };
+  return { depth, href, label: targetOf(connection), tag: `${kind} ${id}`, connection };
 }
 
 async function below(parent: Node, options: ReadOptions): Promise<Node[]> {
@@ -106,21 +100,14 @@ async function below(parent: Node, options: ReadOptions): Promise<Node[]> {
   const first = <T,>(refs: T[]): T[] => refs.slice(0, depth > maxDepth ? 0 : maxChildren);
   const nodes: Node[] = [];
   for (
-    const [kind, refs] of [["channel", channelRef], [
-      "subchannel",
-      subchannelRef,
-    ]] as const
+    const [kind, refs] of [
+      ["channel", channelRef],
+      ["subchannel", subchannelRef],
+    ] as const
   ) {
-    for (
-      const child of await getEntities(
-        transport,
-        kind,
-        first(refs.map(idOf)),
-        options,
-      )
-    ) {
+    for (const child of await getEntities(transport, kind, first(refs.map(idOf)), options)) {
       const node = nodeOf(child, depth);
-      nodes.push(node, ...await below(node, options));
+      nodes.push(node, ...(await below(node, options)));
     }
   }
   for (const { socketId, name } of first(socketRef)) {
@@ -131,14 +118,12 @@ async function below(parent: Node, options: ReadOptions): Promise<Node[]> {
       tag: `socket ${socketId}`,
     });
   }
-  const left = [channelRef, subchannelRef, socketRef]
-    .reduce((sum, refs) => sum + refs.length - first<unknown>(refs).length, 0);
+  const left = [channelRef, subchannelRef, socketRef].reduce(
+    (sum, refs) => sum + refs.length - first<unknown>(refs).length,
+    0,
+  );
   if (left > 0) {
-    nodes.push({
-      depth,
-      href: parent.href,
-      label: `${formatCount(left)} more`,
-    });
+    nodes.push({ depth, href: parent.href, label: `${formatCount(left)} more` });
   }
   return nodes;
 }

@@ -85,11 +85,6 @@ export function callColumns<Row>(data: (row: Row) => CallData): Column<Row>[] {
     minor(numberColumn("Started", (row) => data(row)?.callsStarted)),
     minor(numberColumn("Succeeded", (row) => data(row)?.callsSucceeded)),
     failuresColumn("Failed", (row) => data(row)?.callsFailed),
-    minor(
-      timeColumn(
-        "Last call",
-        (row) => timeOf(data(row)?.lastCallStartedTimestamp),
-      ),
-    ),
+    minor(timeColumn("Last call", (row) => timeOf(data(row)?.lastCallStartedTimestamp))),
   ];
 }

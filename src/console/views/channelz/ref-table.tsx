@@ -46,9 +46,7 @@ export function RefTable<Kind extends keyof Entities>(props: RefTableProps<Kind>
   }
   async function sweep(signal: AbortSignal): Promise<void> {
     for (let at = 0; at < refs.length; at += batchSize) {
-      setProgress(
-        `read ${formatCount(at)} of ${formatCount(refs.length)} for sorting`,
-      );
+      setProgress(`read ${formatCount(at)} of ${formatCount(refs.length)} for sorting`);
       await fetchAll(refs.slice(at, at + batchSize).map(idOf), { signal, timeoutMs });
     }
     setProgress(undefined);
@@ -56,10 +54,7 @@ export function RefTable<Kind extends keyof Entities>(props: RefTableProps<Kind>
 
   usePoll((options) => fetchAll(shown, options), { key: shown.toSorted().join() });
   useEffect(() => {
-    if (
-      refs.length <= shown.length ||
-      !read.some(({ title }) => title === sortedBy)
-    ) return;
+    if (refs.length <= shown.length || !read.some(({ title }) => title === sortedBy)) return;
     const resorted = new AbortController();
     attempt(sweep(resorted.signal));
     return () => (resorted.abort(), setProgress(undefined));

@@ -47,11 +47,9 @@ function details(socket: pb.Socket): VNode {
               "Local address": formatAddress(socket.local),
               "Remote address": formatAddress(socket.remote),
               "Remote name": socket.remoteName,
-              "Security": securityOf(socket) || "None reported",
+              Security: securityOf(socket) || "None reported",
               ...Object.fromEntries(
-                data?.option.map((
-                  { name, value },
-                ) => [`Option ${name}`, value]) ?? [],
+                data?.option.map(({ name, value }) => [`Option ${name}`, value]) ?? [],
               ),
             }}
           />
@@ -61,15 +59,9 @@ function details(socket: pb.Socket): VNode {
             items={{
               "Local window": windowOf(data?.localFlowControlWindow),
               "Remote window": windowOf(data?.remoteFlowControlWindow),
-              "Last local stream": ago(
-                timeOf(data?.lastLocalStreamCreatedTimestamp),
-              ),
-              "Last remote stream": ago(
-                timeOf(data?.lastRemoteStreamCreatedTimestamp),
-              ),
-              "Last message received": ago(
-                timeOf(data?.lastMessageReceivedTimestamp),
-              ),
+              "Last local stream": ago(timeOf(data?.lastLocalStreamCreatedTimestamp)),
+              "Last remote stream": ago(timeOf(data?.lastRemoteStreamCreatedTimestamp)),
+              "Last message received": ago(timeOf(data?.lastMessageReceivedTimestamp)),
               "Last message sent": ago(timeOf(data?.lastMessageSentTimestamp)),
               "Keepalives sent": formatCount(data?.keepAlivesSent ?? 0),
             }}

@@ -9,8 +9,7 @@ import { type Referred, RefTable } from "./ref-table.tsx";
 type Row = Referred<Socket>;
 
 export function openStreams({ data }: Socket): bigint | undefined {
-  return data &&
-    data.streamsStarted - data.streamsSucceeded - data.streamsFailed;
+  return data && data.streamsStarted - data.streamsSucceeded - data.streamsFailed;
 }
 
 function lastMessage({ entity }: Row): number | undefined {
@@ -20,11 +19,7 @@ function lastMessage({ entity }: Row): number | undefined {
 }
 
 const known: Column<Row>[] = [
-  {
-    title: "Socket",
-    value: ({ id }) => id,
-    cell: ({ id }) => entityLink("socket", id),
-  },
+  { title: "Socket", value: ({ id }) => id, cell: ({ id }) => entityLink("socket", id) },
   {
     title: "Peer",
     value: ({ name, entity }) => name || formatAddress(entity?.remote),
@@ -33,16 +28,11 @@ const known: Column<Row>[] = [
 ];
 
 const read: Column<Row>[] = [
-  minor({
-    title: "Security",
-    value: ({ entity }) => entity && securityOf(entity),
-  }),
+  minor({ title: "Security", value: ({ entity }) => entity && securityOf(entity) }),
   numberColumn("Streams", ({ entity }) => entity?.data?.streamsStarted),
   minor(numberColumn("Open", ({ entity }) => entity && openStreams(entity))),
   failuresColumn("Failed", ({ entity }) => entity?.data?.streamsFailed),
-  minor(
-    numberColumn("Received", ({ entity }) => entity?.data?.messagesReceived),
-  ),
+  minor(numberColumn("Received", ({ entity }) => entity?.data?.messagesReceived)),
   minor(numberColumn("Sent", ({ entity }) => entity?.data?.messagesSent)),
   minor(timeColumn("Last message", lastMessage)),
 ];

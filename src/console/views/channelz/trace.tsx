@@ -32,13 +32,10 @@ export function Trace(
   );
 }
 
-function item(
-  { description, severity, timestamp, childRef }: pb.ChannelTraceEvent,
-): VNode {
+function item({ description, severity, timestamp, childRef }: pb.ChannelTraceEvent): VNode {
   const at = timeOf(timestamp);
   const { CT_WARNING, CT_ERROR } = pb.ChannelTraceEvent_Severity;
-  const state = /\b(READY|CONNECTING|TRANSIENT_FAILURE)\b/.exec(description)
-    ?.[1];
+  const state = /\b(READY|CONNECTING|TRANSIENT_FAILURE)\b/.exec(description)?.[1];
   const bySeverity = severity === CT_ERROR ? "bad" : severity === CT_WARNING ? "warn" : "neutral";
   return (
     <li>

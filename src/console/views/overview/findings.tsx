@@ -57,9 +57,7 @@ export function Findings(): VNode {
 
 function sourcesIn(found: Inspection, ...states: string[]): string {
   const keys = Object.keys(sources) as (keyof typeof sources)[];
-  const names = keys.filter((key) => states.includes(found[key].state)).map((
-    key,
-  ) => sources[key]);
+  const names = keys.filter((key) => states.includes(found[key].state)).map((key) => sources[key]);
   return new Intl.ListFormat("en-GB").format(names);
 }
 

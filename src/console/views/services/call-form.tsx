@@ -63,9 +63,8 @@ function Caller({ method, registry }: CallProps): VNode {
   const field = (name: keyof typeof typed) => ({
     value: typed[name],
     spellcheck: false,
-    onInput: (
-      { currentTarget: { value } }: { currentTarget: { value: string } },
-    ) => setTyped((old) => ({ ...old, [name]: value })),
+    onInput: ({ currentTarget: { value } }: { currentTarget: { value: string } }) =>
+      setTyped((old) => ({ ...old, [name]: value })),
   });
 
   return (
@@ -80,8 +79,7 @@ function Caller({ method, registry }: CallProps): VNode {
           class="call"
           onSubmit={send}
           onKeyDown={(event) =>
-            event.key === "Enter" && (event.ctrlKey || event.metaKey) &&
-            send(event)}
+            event.key === "Enter" && (event.ctrlKey || event.metaKey) && send(event)}
         >
           <label>
             Message, as JSON <textarea rows={9} {...field("json")} />

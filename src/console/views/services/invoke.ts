@@ -30,12 +30,7 @@ export interface Outcome {
   received: number;
   metadata: [string, string][];
   /** Unset while the call runs. */
-  end?: {
-    status: string;
-    message: string;
-    details: JsonValue[];
-    tookMs: number;
-  };
+  end?: { status: string; message: string; details: JsonValue[]; tookMs: number };
 }
 
 /** Throws, with the cause, for anything that cannot be sent as it was typed. */
@@ -48,15 +43,11 @@ export function prepare(
   const allowed = new Request("/", { headers: header }).headers;
   const dropped = [...header.keys()].find((name) => !allowed.has(name));
   if (dropped) {
-    throw new Error(
-      `a browser does not let a page send the metadata "${dropped}"`,
-    );
+    throw new Error(`a browser does not let a page send the metadata "${dropped}"`);
   }
   const seconds = typed.seconds.trim() === "" ? undefined : Number(typed.seconds);
   if (seconds !== undefined && !(seconds > 0 && seconds <= 86_400)) {
-    throw new Error(
-      "the timeout must be empty, or a number of seconds up to 86400",
-    );
+    throw new Error("the timeout must be empty, or a number of seconds up to 86400");
   }
   const message = fromJsonString(method.input, typed.json.trim() || "{}", { registry });
   return { message, header, timeoutMs: seconds && Math.ceil(seconds * 1000) };
@@ -75,13 +66,7 @@ export async function* invoke(
   let end = { status: "OK", message: "", details: [] as JsonValue[] };
   try {
     const reply = method.methodKind === "unary"
-      ? await userTransport.unary(
-        method as DescMethodUnary,
-        signal,
-        timeoutMs,
-        header,
-        message,
-      )
+      ? await userTransport.unary(method as DescMethodUnary, signal, timeoutMs, header, message)
       : await userTransport.stream(
         method as DescMethodStreaming,
         signal,
@@ -90,9 +75,7 @@ export async function* invoke(
         only(message),
       );
     outcome.metadata = [...reply.header];
-    for await (
-      const each of reply.stream ? reply.message : only(reply.message)
-    ) {
+    for await (const each of reply.stream ? reply.message : only(reply.message)) {
       const messages = [
         ...outcome.messages.slice(1 - maxMessages),
         await jsonOf(method.output, each),
@@ -102,15 +85,14 @@ export async function* invoke(
     outcome.metadata = [...reply.header, ...reply.trailer];
   } catch (reason) {
     const error = ConnectError.from(reason);
-    const details = error.details.flatMap((each) => "type" in each ? [each] : []).map((each) =>
-      jsonOf(
-        AnySchema,
-        create(AnySchema, {
-          typeUrl: `type.googleapis.com/${each.type}`,
-          value: each.value,
-        }),
-      )
-    );
+    const details = error.details
+      .flatMap((each) => ("type" in each ? [each] : []))
+      .map((each) =>
+        jsonOf(
+          AnySchema,
+          create(AnySchema, { typeUrl: `type.googleapis.com/${each.type}`, value: each.value }),
+        )
+      );
     outcome.metadata = [...new Map([...outcome.metadata, ...error.metadata])];
     end = {
       status: statusName(error.code),

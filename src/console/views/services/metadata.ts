@@ -4,8 +4,6 @@ export function parseMetadata(text: string): [name: string, value: string][] {
     if (line.trim() === "") return [];
     const [, name, value] = /^\s*([\w.-]+)\s*:([\t -~]*)$/.exec(line) ?? [];
     if (name) return [[name.toLowerCase(), value.trim()]];
-    throw new Error(
-      `line ${index + 1} of the metadata must be "name: value", in ASCII`,
-    );
+    throw new Error(`line ${index + 1} of the metadata must be "name: value", in ASCII`);
   });
 }

@@ -5,9 +5,7 @@ import { Json } from "../../ui/json.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 import type { Outcome } from "./invoke.ts";
 
-export function Response(
-  { outcome, streaming }: { outcome?: Outcome; streaming: boolean },
-): VNode {
+export function Response({ outcome, streaming }: { outcome?: Outcome; streaming: boolean }): VNode {
   if (!outcome) {
     return (
       <Card title="Response">
@@ -18,8 +16,7 @@ export function Response(
   const { messages, received, metadata, end } = outcome;
   const skipped = received - messages.length;
   const note = [
-    streaming &&
-    `${formatCount(received)} ${received === 1 ? "message" : "messages"}`,
+    streaming && `${formatCount(received)} ${received === 1 ? "message" : "messages"}`,
     skipped > 0 && `the newest ${messages.length} shown`,
     end && formatDuration(end.tookMs),
   ];

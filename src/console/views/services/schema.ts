@@ -26,8 +26,7 @@ export function schemaText(root: DescMessage): string {
 
 function typeOf(field: DescField): string {
   const scalar = (type: ScalarType): string => ScalarType[type].toLowerCase();
-  const value = (field.message ?? field.enum)?.typeName ??
-    scalar(field.scalar!);
+  const value = (field.message ?? field.enum)?.typeName ?? scalar(field.scalar!);
   if (field.fieldKind === "map") {
     return `map<${scalar(field.mapKey)}, ${value}>`;
   }

@@ -42,9 +42,7 @@ const serviceColumns: Column<Row>[] = [
   minor(
     statusColumn(
       "Health",
-      ({ name }) =>
-        survey.value?.health.value?.find(({ service }) => service === name)
-          ?.status,
+      ({ name }) => survey.value?.health.value?.find(({ service }) => service === name)?.status,
     ),
   ),
   {
@@ -65,8 +63,7 @@ export function Services(): VNode {
     const reflection = createReflection(transport, options);
     const rows: Row[] = (await reflection.listServices()).map((name) => ({ name }));
     await mapBounded(rows.slice(0, maxDescribed), async (row) => {
-      row.service = (await attempt(reflection.describe(row.name))).value
-        ?.service;
+      row.service = (await attempt(reflection.describe(row.name))).value?.service;
     });
     return rows;
   }, once);
@@ -98,10 +95,7 @@ const methodColumns: Column<DescMethod>[] = [
 
 /** The page of a service, or of one of its methods. */
 export function Service({ path: [, name, methodName] }: Route): VNode {
-  const reading = usePoll(
-    (options) => createReflection(transport, options).describe(name),
-    once,
-  );
+  const reading = usePoll((options) => createReflection(transport, options).describe(name), once);
   const method = reading?.value?.service.methods.find((each) => each.name === methodName);
   return (
     <>
