@@ -5,7 +5,7 @@ import { type insight, InsightService } from "connect-admin/schemas";
 import assert from "node:assert/strict";
 import { Agent } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import { statusNames } from "../../src/registry/status-names.ts";
+import { statusNames } from "../../src/notation/status-names.ts";
 import { eventually } from "../../tests/support/eventually.js";
 import { type Runtime, runtimes, startWorker } from "../worker.ts";
 import type { Tally } from "./generator.ts";

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import { once } from "node:events";
+import { unixPathOf } from "../notation/unix-target.ts";
 import { CliError } from "./errors.ts";
 import type { Endpoint } from "./source/target.ts";
 import type { Terminal } from "./terminal/terminal.ts";
@@ -11,7 +12,8 @@ export function parsePort(text: string): number {
 
 /** With no host it is loopback. */
 export function parseListen(text: string): Endpoint {
-  if (/^unix:./.test(text)) return { path: text.replace(/^unix:(\/\/(?=\/))?/, "") };
+  const path = unixPathOf(text);
+  if (path) return { path };
   const [, host, port] = /^(?:([\w.-]*|\[[\da-f:.]+\]):)?(\d+)$/i.exec(text) ?? [];
   if (port) return { host: host?.replace(/[[\]]/g, "") || "127.0.0.1", port: parsePort(port) };
   throw new InvalidArgumentError("Write PORT, HOST:PORT or unix:PATH.");

@@ -1,7 +1,7 @@
 import * as http2 from "node:http2";
 import type { Duplex } from "node:stream";
-import { releaseWhenClosed } from "../node/deno-faults.ts";
 import { after } from "../node/durations.ts";
+import { releaseWhenClosed } from "../runtime/deno-faults.ts";
 import type { Dialer } from "./dial.ts";
 import { checkHeaders } from "./metadata.ts";
 

@@ -1,6 +1,7 @@
 import * as net from "node:net";
 import type { Duplex } from "node:stream";
 import * as tls from "node:tls";
+import { unixPathOf } from "../notation/unix-target.ts";
 
 /** A gRPC server at an address. */
 export interface NetworkBackend {
@@ -73,10 +74,8 @@ type Address = { host: string; port: number } | { path: string };
 function parseTarget(
   target: string,
 ): { address: Address; authority: string; scheme?: string } | undefined {
-  if (target.startsWith("unix:")) {
-    const path = target.replace(/^unix:(\/\/(?=\/))?/, "");
-    return path ? { address: { path }, authority: "localhost" } : undefined;
-  }
+  const path = unixPathOf(target);
+  if (path) return { address: { path }, authority: "localhost" };
   const match = /^(?:(https?):\/\/)?([\w.-]*|\[[\da-f:.]+\])(?::(\d+))?\/?$/i.exec(target);
   if (match === null || !match[2] && !match[3]) return undefined;
   const scheme = match[1]?.toLowerCase();

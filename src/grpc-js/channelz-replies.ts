@@ -1,4 +1,5 @@
 /** The replies of grpc-js's channelz handlers, before encoding, and their fields as the registry's. */
+import { formatIp } from "../notation/bytes.ts";
 import { clip } from "../registry/clip.ts";
 import type {
   Address,
@@ -151,11 +152,7 @@ function address(reply: AddressReply | null): Address | undefined {
   if (reply?.uds_address) return { path: reply.uds_address.filename };
   if (!reply?.tcpip_address?.ip_address) return undefined;
   const { ip_address: bytes, port } = reply.tcpip_address;
-  if (bytes.length === 4) return { ip: bytes.join("."), port };
-  const groups = [0, 2, 4, 6, 8, 10, 12, 14].map((at) => bytes[at] * 256 + bytes[at + 1]);
-  // The URL parser writes the short form.
-  const { hostname } = new URL(`http://[${groups.map((group) => group.toString(16)).join(":")}]`);
-  return { ip: hostname.slice(1, -1), port };
+  return { ip: formatIp(bytes), port };
 }
 
 function epochMs(time: Time): number {

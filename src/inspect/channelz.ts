@@ -44,6 +44,10 @@ export function idOf(entity: Entities[keyof Entities] | Ref | undefined): bigint
   return "socketId" in entity ? entity.socketId : 0n;
 }
 
+export function kindOf({ $typeName }: pb.Channel | pb.Subchannel): "channel" | "subchannel" {
+  return $typeName === "grpc.channelz.v1.Channel" ? "channel" : "subchannel";
+}
+
 export function listChannels(
   transport: Transport,
   options: ListOptions = {},

@@ -1,5 +1,6 @@
 import type { Duration, Timestamp } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/grpc/channelz/v1/channelz_pb.ts";
+import { formatIp } from "../notation/bytes.ts";
 
 /** Milliseconds with their fraction, which protobuf-es's own conversions round away. */
 export function millis(value: Duration | Timestamp): number {
@@ -60,20 +61,6 @@ export function formatAddress(from: pb.Address | undefined): string {
   if (address?.case !== "tcpipAddress") return "";
   const ip = formatIp(address.value.ipAddress);
   return `${ip.includes(":") ? `[${ip}]` : ip}:${address.value.port}`;
-}
-
-export function formatIp(bytes: Uint8Array): string {
-  if (bytes.length === 4) return bytes.join(".");
-  // Older C-core sends the address as text.
-  if (bytes.length !== 16) return new TextDecoder().decode(bytes);
-  const hex = formatHex(bytes, "");
-  if (hex.startsWith("00000000000000000000ffff")) return formatIp(bytes.subarray(12));
-  // The URL parser shortens it as RFC 5952 asks.
-  return new URL(`http://[${hex.match(/.{4}/g)!.join(":")}]`).hostname.slice(1, -1);
-}
-
-export function formatHex(bytes: Uint8Array, separator: string): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join(separator);
 }
 
 /** "READY" and so on; "UNKNOWN" if the server does not say. */

@@ -13,6 +13,7 @@ import {
 import { Code, ConnectError, type Transport } from "@connectrpc/connect";
 import * as pb from "../../gen/grpc/reflection/v1/reflection_pb.ts";
 import type { ReadOptions } from "./channelz.ts";
+import { only } from "./only.ts";
 import { problemOf } from "./reading.ts";
 
 /** Bounds what a server can make us fetch for one service. */
@@ -49,9 +50,7 @@ export function createReflection(transport: Transport, options: ReadOptions = {}
       methodKind: "server_streaming" as const,
       parent: { ...pb.ServerReflection, typeName },
     };
-    const input = (async function* () {
-      yield { messageRequest };
-    })();
+    const input = only({ messageRequest });
     let answer: Answer = { case: undefined };
     try {
       const reply = await transport.stream(method, options.signal, options.timeoutMs, {}, input);

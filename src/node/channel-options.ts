@@ -1,4 +1,5 @@
 import type { ConnectTransportOptions, GrpcTransportOptions } from "@connectrpc/connect-node";
+import { unixPathOf } from "../notation/unix-target.ts";
 import { withoutCredentials } from "../registry/channels.ts";
 
 /**
@@ -39,7 +40,7 @@ export function destinationOf(options: OpenChannelOptions): { url: string; path?
   if ((options as GrpcTransportOptions)?.sessionManager) {
     throw new TypeError("a channel manages its own sessions: for yours, use observeTransport");
   }
-  const path = /^unix:(?:\/\/(?=\/))?(.+)/.exec(baseUrl)?.[1];
+  const path = unixPathOf(baseUrl);
   if (path) return { url: "http://localhost", path };
   if (!/^https?:\/\//i.test(baseUrl) || !URL.canParse(baseUrl)) {
     throw new TypeError(

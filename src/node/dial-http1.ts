@@ -3,11 +3,11 @@ import * as http from "node:http";
 import * as https from "node:https";
 import type { Socket } from "node:net";
 import { setImmediate } from "node:timers";
+import { skipEmptyWrites } from "../runtime/deno-faults.ts";
 import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
-import { skipEmptyWrites } from "./deno-faults.ts";
 import { destroySocket } from "./node-socket.ts";
 import { isTls } from "./socket-details.ts";
 

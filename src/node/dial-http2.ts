@@ -3,11 +3,11 @@ import type * as http2 from "node:http2";
 import { setImmediate } from "node:timers";
 import type { Call } from "../registry/calls.ts";
 import type { Severity } from "../registry/trace.ts";
+import { allowLateRead, releaseWhenClosed } from "../runtime/deno-faults.ts";
 import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError, describeGoaway } from "./causes.ts";
 import { ClientStream } from "./client-stream.ts";
-import { allowLateRead, releaseWhenClosed } from "./deno-faults.ts";
 import { destroyAfterLinger, destroySocket, nodeSockets, socketBehind } from "./node-socket.ts";
 
 type RequestArguments = Parameters<Http2SessionManager["request"]>;

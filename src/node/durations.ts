@@ -1,7 +1,5 @@
 import { setTimeout } from "node:timers";
-
-/** The longest delay that `setTimeout` takes. */
-const maxTimerMs = 2 ** 31 - 1;
+import { maxTimerMs } from "../runtime/timer-limit.ts";
 
 /** Throws unless the option is a number of milliseconds, from `least` to Infinity. */
 export function checkMs(name: string, value: number, least: number): void {

@@ -1,6 +1,6 @@
 import type { ContextValues } from "@connectrpc/connect";
 import type { PeerCertificate } from "node:tls";
-import { decodeCertificate } from "../inspect/certificate.ts";
+import { decodeCertificate } from "../notation/certificate.ts";
 import { type Connection, connectionKey } from "../observe/connection.ts";
 import { formatAddress, withoutMapping } from "../registry/address.ts";
 import type { NodeSocket } from "./node-socket.ts";

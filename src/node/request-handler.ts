@@ -7,7 +7,7 @@ import {
 import type { UniversalHandler } from "@connectrpc/connect/protocol";
 import { type ClosingRequest, connectionKey } from "../observe/connection.ts";
 import { ValuesWith } from "../observe/values.ts";
-import type { Cors } from "../web/cors.ts";
+import { type Cors, withCors } from "../web/cors.ts";
 import { errorResponse, notFoundResponse } from "../web/error-response.ts";
 import { answerPreflight } from "./node-cors.ts";
 import type { NodeRequest, NodeResponse } from "./node-http.ts";
@@ -53,9 +53,7 @@ export function requestHandler(router: ConnectRouter, routing: Routing): Request
     universal.closes = "stream" in request ? request : response;
     return handler(universal).then((answer) => {
       if (cors === undefined) return universalResponseToNodeResponse(answer, response);
-      const header = new Headers(answer.header);
-      const added = cors.responseHeaders(request.headers.origin, header.keys());
-      for (const [name, value] of Object.entries(added)) header.append(name, value);
+      const header = withCors(answer.header, cors, request.headers.origin);
       return universalResponseToNodeResponse({ ...answer, header }, response);
     });
   }

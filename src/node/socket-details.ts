@@ -4,7 +4,7 @@ import type { Socket } from "node:net";
 import process from "node:process";
 import type { PeerCertificate, TLSSocket } from "node:tls";
 import type { Address, SocketDetails, Tls } from "../registry/entities.ts";
-import { hiddenProperty } from "./hidden-property.ts";
+import { hiddenProperty } from "../runtime/hidden-property.ts";
 
 export function ipAddress(ip: string | undefined, port: number | undefined): Address | undefined {
   return ip && port ? { ip, port } : undefined;

@@ -9,10 +9,8 @@ import {
   type Protocol,
 } from "../registry/methods.ts";
 import { processState } from "../registry/process-state.ts";
+import { maxTimerMs } from "../runtime/timer-limit.ts";
 import { methodKey } from "./traffic.ts";
-
-/** The longest delay that `setTimeout` takes. */
-const maxTimerMs = 2 ** 31 - 1;
 
 /** Ends the calls whose streams the app dropped half read. */
 const droppedStreams = processState(

@@ -1,6 +1,6 @@
 import { Code } from "@connectrpc/connect";
 import { type Call, finishCall } from "../registry/calls.ts";
-import { inWorkerd } from "../web/workerd.ts";
+import { inWorkerd } from "../runtime/workerd.ts";
 
 let dropped: FinalizationRegistry<Call> | undefined;
 

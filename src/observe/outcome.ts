@@ -1,8 +1,8 @@
 /** Reads a call's final status from where each protocol puts it. Nothing here throws. */
 import { Code } from "@connectrpc/connect";
+import { statusNames } from "../notation/status-names.ts";
 import type { Call } from "../registry/calls.ts";
 import { readClock } from "../registry/clock.ts";
-import { statusNames } from "../registry/status-names.ts";
 import { connectCodeName } from "../web/error-response.ts";
 import type { Wire } from "../web/protocol.ts";
 

@@ -1,9 +1,9 @@
 import { Code, type Transport } from "@connectrpc/connect";
+import { statusNames } from "../notation/status-names.ts";
 import type { Call } from "../registry/calls.ts";
 import { addChannel, removeTree } from "../registry/channels.ts";
 import { clip } from "../registry/clip.ts";
 import { processState } from "../registry/process-state.ts";
-import { statusNames } from "../registry/status-names.ts";
 import { logEvent } from "../registry/trace.ts";
 import { CountingTransport } from "./counting-transport.ts";
 

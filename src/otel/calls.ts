@@ -1,9 +1,9 @@
 /** The instruments of gRFC A66. */
 import type { Attributes, Counter, Histogram, Meter } from "@opentelemetry/api";
+import { statusNames } from "../notation/status-names.ts";
 import type { Call, CallListener } from "../registry/calls.ts";
 import { readClock } from "../registry/clock.ts";
 import type { MethodStats, Side, Traffic } from "../registry/methods.ts";
-import { statusNames } from "../registry/status-names.ts";
 
 // deno-fmt-ignore
 const latencyBuckets = [

@@ -1,11 +1,11 @@
 /** The life of a call: every count of calls is written here. */
+import { statusNames } from "../notation/status-names.ts";
 import { clip } from "./clip.ts";
 import { readClock } from "./clock.ts";
 import type { Channel, Server } from "./entities.ts";
 import type { MethodKey, MethodStats, Protocol } from "./methods.ts";
 import { processState } from "./process-state.ts";
 import { createRecent, recordRecent, sliceCount, tickOf } from "./recent.ts";
-import { statusNames } from "./status-names.ts";
 
 /** Kept apart for the app and for the rest, so that refused strangers can't push out the app's. */
 const maxFailures = 50;

@@ -1,7 +1,7 @@
+import { statusNames } from "../notation/status-names.ts";
 import type { CallRecord } from "./calls.ts";
 import { processState } from "./process-state.ts";
 import type { Recent } from "./recent.ts";
-import { statusNames } from "./status-names.ts";
 
 /** For each side. Later methods share the entries named "other". */
 const maxMethods = 1000;

@@ -1,5 +1,5 @@
 /** Latencies and statuses of the last minute, in fixed memory. */
-import { statusNames } from "./status-names.ts";
+import { statusNames } from "../notation/status-names.ts";
 
 export const sliceMs = 10_000;
 export const sliceCount = 6;

@@ -1,6 +1,6 @@
 /** How open streams wait. It is built on callbacks, as workerd forbids an early AbortController. */
 import { Code, ConnectError } from "@connectrpc/connect";
-import { inWorkerd } from "../web/workerd.ts";
+import { inWorkerd } from "../runtime/workerd.ts";
 
 /** A one-way switch that ends the streams of one `adminRoutes`. */
 export interface Closing {

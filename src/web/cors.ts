@@ -68,6 +68,18 @@ export function createCors(options: CorsOptions): Cors {
   };
 }
 
+/** A copy of a response's headers, with CORS if there is any. */
+export function withCors(
+  header: Headers | undefined,
+  cors: Cors | undefined,
+  origin: string | null | undefined,
+): Headers {
+  const copy = new Headers(header);
+  const added = cors?.responseHeaders(origin, copy.keys()) ?? {};
+  for (const [name, value] of Object.entries(added)) copy.append(name, value);
+  return copy;
+}
+
 function checkedOrigins(origins: readonly string[], credentials: boolean): Set<string> {
   if (!Array.isArray(origins)) {
     throw new TypeError(`cors.origins must be a list or "*", but is ${JSON.stringify(origins)}`);

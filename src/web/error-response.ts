@@ -1,6 +1,6 @@
 import { Code } from "@connectrpc/connect";
 import type { UniversalServerResponse } from "@connectrpc/connect/protocol";
-import { statusNames } from "../registry/status-names.ts";
+import { statusNames } from "../notation/status-names.ts";
 import { encodeBase64Chunk } from "./base64-stream.ts";
 import { bodyOf } from "./body.ts";
 import { connectEndFlag, encodeFrame, grpcWebTrailerFlag } from "./frames.ts";

@@ -10,7 +10,7 @@ import { type Host, hostOf } from "../admin/host.ts";
 import { connectionKey } from "../observe/connection.ts";
 import { setLayer } from "../observe/layers.ts";
 import { ValuesWith } from "../observe/values.ts";
-import { type CorsOptions, createCors } from "./cors.ts";
+import { type CorsOptions, createCors, withCors } from "./cors.ts";
 import { errorResponse, notFoundResponse } from "./error-response.ts";
 import { fromReadableStream, toReadableStream } from "./fetch-bodies.ts";
 import { allowSilence, peerOf } from "./fetch-runtimes.ts";
@@ -87,9 +87,7 @@ export function connectFetchAdapter<Info = unknown>(
         contextValues: new ValuesWith(connectionKey, { peer: peerOf(request, info) }, values),
       });
     }
-    const headers = new Headers(response.header);
-    const added = cors?.responseHeaders(request.headers.get("origin"), headers.keys());
-    for (const [name, value] of Object.entries(added ?? {})) headers.append(name, value);
+    const headers = withCors(response.header, cors, request.headers.get("origin"));
     const body = response.body ? toReadableStream(response.body, abort) : null;
     return new Response(body, { status: response.status, headers });
   };

@@ -1,5 +1,5 @@
+import { inWorkerd } from "../runtime/workerd.ts";
 import type { Body } from "./body.ts";
-import { inWorkerd } from "./workerd.ts";
 
 /** Leaves the stream unlocked until it is read, and uncancelled after, so an error can be sent. */
 export function fromReadableStream(stream: ReadableStream<Uint8Array> | null): Body {

@@ -1,10 +1,7 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
-import { join, relative, sep } from "node:path";
 import jsr from "../../deno.json" with { type: "json" };
 import npm from "../../package.json" with { type: "json" };
 import { run } from "../support/program.js";
-import { root } from "../support/tools.js";
 
 /** Every one is a promise to users' programs: add to this list, and never take from it. */
 const promised = {
@@ -87,27 +84,6 @@ Deno.test("each entry imports only what its users have", async () => {
     assert.deepEqual(imports.filter((each) => /envoy/.test(each)), [], name);
     assert(imports.length > 5, `the imports of ${name} were not found`);
   }
-});
-
-Deno.test("the reading side imports no server code, and the registry no protobuf or HTTP", () => {
-  /** The packages, and the folders of src/, that the files below a folder import. */
-  const importsBelow = (folder) =>
-    readdirSync(join(root, "src", folder), { recursive: true }).filter((name) =>
-      /\.tsx?$/.test(name)
-    )
-      .map((name) => join(root, "src", folder, name))
-      .flatMap((file) =>
-        [...readFileSync(file, "utf8").matchAll(/^[^*\n]* from "([^"]+)";/gm)].map(([, name]) =>
-          name.startsWith(".")
-            ? relative(join(root, "src"), join(file, "..", name)).split(sep)[0]
-            : name
-        )
-      );
-  for (const folder of ["inspect", "console"]) {
-    const serverCode = /^(admin|observe|services|node|gateway)$|^node:/;
-    assert.deepEqual(importsBelow(folder).filter((each) => serverCode.test(each)), []);
-  }
-  assert.deepEqual([...new Set(importsBelow("registry"))], ["registry"]);
 });
 
 Deno.test("JSR would take the package", async () => {

@@ -13,7 +13,7 @@ import * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { HealthListResponseSchema } from "../../../gen/grpc/health/v1/health_pb.ts";
 import { anyRegistry } from "../../envoy/registry.ts";
 import { byId, type Graph } from "../../inspect/graph.ts";
-import { statusNames } from "../../registry/status-names.ts";
+import { statusNames } from "../../notation/status-names.ts";
 import type { Descriptors, Dump } from "./format.ts";
 
 /** Throws if any part is not what the format says. Fields that it does not know are skipped. */

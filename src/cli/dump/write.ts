@@ -8,7 +8,7 @@ import type { Graph } from "../../inspect/graph.ts";
 import { inspect } from "../../inspect/inspection.ts";
 import { attempt, type Reading } from "../../inspect/reading.ts";
 import { createReflection } from "../../inspect/reflection.ts";
-import { statusNames } from "../../registry/status-names.ts";
+import { statusNames } from "../../notation/status-names.ts";
 import { healthJson, protoJson, readCsds } from "../proto-json.ts";
 import type { Source } from "../source/source.ts";
 import { unicodeEscape } from "../terminal/text.ts";
@@ -37,11 +37,11 @@ export async function takeDump(
     errors,
   };
   for (const [name, reading] of Object.entries(sections)) {
-    if (reading.state === "ok") dump[name] = reading.value;
-    else {errors[name] = {
-        code: statusNames[reading.error.code],
-        message: reading.error.rawMessage,
-      };}
+    if (reading.state === "ok") {
+      dump[name] = reading.value;
+    } else {
+      errors[name] = { code: statusNames[reading.error.code], message: reading.error.rawMessage };
+    }
   }
   // Pure ASCII survives a shell or a mail program that changes the code page.
   const text = `${JSON.stringify(dump, null, 2).replace(/[\x7f-\uffff]/g, unicodeEscape)}\n`;

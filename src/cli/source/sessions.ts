@@ -1,6 +1,6 @@
 import { Http2SessionManager } from "@connectrpc/connect-node";
 import type { ClientHttp2Stream, Http2Session } from "node:http2";
-import { PassThrough } from "node:stream";
+import { allowLateRead } from "../../runtime/deno-faults.ts";
 
 /** Connect's session manager, with a quiet way to close. */
 export class Sessions extends Http2SessionManager {
@@ -13,10 +13,8 @@ export class Sessions extends Http2SessionManager {
     const named = { ...headers, ":authority": new URL(this.authority).host };
     const stream = await super.request(method, path, named, options);
     this.session = stream.session;
-    // On Deno the stream's own iterator fails if the stream ends between two reads.
-    const body = stream.pipe(new PassThrough());
-    stream.on("close", () => body.end());
-    return Object.assign(stream, { [Symbol.asyncIterator]: () => body[Symbol.asyncIterator]() });
+    if ("Deno" in globalThis) allowLateRead(stream, () => !stream.rstCode);
+    return stream;
   }
 
   /** `abort` alone sends an error code, which would end up in the trace that is being inspected. */

@@ -1,4 +1,5 @@
 import { existsSync, statSync } from "node:fs";
+import { unixPathOf } from "../../notation/unix-target.ts";
 import { CliError } from "../errors.ts";
 
 export type Endpoint = { host: string; port: number } | { path: string };
@@ -35,8 +36,8 @@ export function parseTargets(text: string): Target[] {
 }
 
 function parseTarget(text: string): Target {
-  const unix = /^unix:(?:\/\/(?=\/))?(.+)$/s.exec(text);
-  if (unix) return { label: text, address: { path: unix[1] }, prefixes: [""] };
+  const path = unixPathOf(text);
+  if (path) return { label: text, address: { path }, prefixes: [""] };
   if (existsSync(text)) {
     if (!statSync(text).isSocket()) return { label: text, file: text };
     return parseTarget(`unix:${text}`);

@@ -7,7 +7,7 @@ import {
 import * as http from "node:http";
 import * as https from "node:https";
 import type * as net from "node:net";
-import { skipEmptyWrites } from "../../node/deno-faults.ts";
+import { skipEmptyWrites } from "../../runtime/deno-faults.ts";
 import type { GlobalOptions, Protocol } from "../options.ts";
 import type { Route } from "./dial.ts";
 import { Sessions } from "./sessions.ts";

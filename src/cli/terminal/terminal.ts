@@ -65,14 +65,14 @@ export class Terminal {
 
   /** For a command that runs until it is stopped: aborts at Ctrl-C, SIGTERM or `stop()`. */
   untilStopped(): AbortSignal {
-    if (!this.listening) { for (const name of stopSignals) this.io.on(name, this.stop); }
+    if (!this.listening) stopSignals.forEach((name) => this.io.on(name, this.stop));
     this.listening = true;
     return this.stopping.signal;
   }
 
   /** After this a signal has its usual effect again, so a second Ctrl-C ends the process. */
   readonly stop = (): void => {
-    if (this.listening) { for (const name of stopSignals) this.io.off(name, this.stop); }
+    if (this.listening) stopSignals.forEach((name) => this.io.off(name, this.stop));
     this.listening = false;
     this.stopping.abort();
   };

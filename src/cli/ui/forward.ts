@@ -12,6 +12,7 @@ import {
   type Transport,
 } from "@connectrpc/connect";
 import { sanitize } from "../../envoy/sanitize.ts";
+import { only } from "../../inspect/only.ts";
 import { problemOf } from "../../inspect/reading.ts";
 import type { Source } from "../source/source.ts";
 
@@ -98,9 +99,6 @@ function forward(router: ConnectRouter, method: DescMethod, passage: Passage): v
   // A page sends its one request at once, so to it a bidi method is a server stream.
   const streaming = { ...method, methodKind: "server_streaming" } as DescMethodServerStreaming;
   router.rpc(streaming, async function* (request: Message, context: HandlerContext) {
-    const input = (async function* () {
-      yield request;
-    })();
     try {
       const header = metadata(context.requestHeader);
       const response = await transport.stream(
@@ -108,7 +106,7 @@ function forward(router: ConnectRouter, method: DescMethod, passage: Passage): v
         context.signal,
         context.timeoutMs() ?? 0,
         header,
-        input,
+        only(request),
       );
       copy(response.header, context.responseHeader);
       for await (const message of response.message) yield reply(message);

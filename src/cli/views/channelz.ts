@@ -1,5 +1,5 @@
-import * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { idOf } from "../../inspect/channelz.ts";
+import type * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
+import { idOf, kindOf } from "../../inspect/channelz.ts";
 import { formatAddress, formatCount, stateOf, targetOf, timeOf } from "../../inspect/format.ts";
 import { byId } from "../../inspect/graph.ts";
 import { failures, fields, figure, section, table, tableSection } from "../terminal/table.ts";
@@ -41,7 +41,7 @@ export function channelDetail(
   return [
     ...fields([
       [
-        channel.$typeName === pb.ChannelSchema.typeName ? "Channel" : "Subchannel",
+        kindOf(channel) === "channel" ? "Channel" : "Subchannel",
         `${idOf(channel)}`,
       ],
       ["Target", targetOf(channel)],

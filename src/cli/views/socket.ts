@@ -1,8 +1,9 @@
 import { AnySchema } from "@bufbuild/protobuf/wkt";
 import type * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { type Certificate, certificatesOf } from "../../inspect/certificate.ts";
 import { idOf } from "../../inspect/channelz.ts";
 import { formatAddress, formatCount, securityOf, timeOf } from "../../inspect/format.ts";
+import { certificatesOf } from "../../inspect/socket.ts";
+import type { Certificate } from "../../notation/certificate.ts";
 import { protoJson } from "../proto-json.ts";
 import { fields, section } from "../terminal/table.ts";
 import type { Line } from "../terminal/text.ts";

@@ -1,6 +1,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { Code, ConnectError, type Interceptor, type Transport } from "@connectrpc/connect";
 import { createConnectTransport, createGrpcWebTransport } from "@connectrpc/connect-web";
+import { only } from "../../inspect/only.ts";
 import { baseUrl, token } from "./address.ts";
 import { skipMissing } from "./missing.ts";
 import { keyHeader, noteRelay, relay } from "./relay.ts";
@@ -70,10 +71,6 @@ function createTransport(useBinaryFormat: boolean, ...interceptors: Interceptor[
       return negotiate(method, (via) => via.stream(method, signal, timeoutMs, header, only(value)));
     },
   };
-}
-
-export async function* only<T>(message: T): AsyncIterable<T> {
-  yield message;
 }
 
 /** For the console's own reading. */

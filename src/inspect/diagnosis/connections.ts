@@ -1,6 +1,6 @@
 import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import type * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { idOf } from "../channelz.ts";
+import { idOf, kindOf } from "../channelz.ts";
 import { formatDuration, formatRelative, stateOf, targetOf } from "../format.ts";
 import { childrenOf, type Graph } from "../graph.ts";
 import type { Finding } from "./finding.ts";
@@ -96,8 +96,7 @@ function familyOf(graph: Graph, root: Connection): Connection[] {
 }
 
 function linkTo(connection: Connection): { kind: "channel" | "subchannel"; id: bigint } {
-  const kind = connection.$typeName === "grpc.channelz.v1.Channel" ? "channel" : "subchannel";
-  return { kind, id: idOf(connection) };
+  return { kind: kindOf(connection), id: idOf(connection) };
 }
 
 /** "Channel 3 to dns:///api". */

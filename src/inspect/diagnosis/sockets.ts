@@ -1,8 +1,9 @@
 import type { Socket } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { type Certificate, certificatesOf } from "../certificate.ts";
+import type { Certificate } from "../../notation/certificate.ts";
 import { idOf } from "../channelz.ts";
 import { formatAddress, formatCount, formatDuration, formatRelative, timeOf } from "../format.ts";
 import type { Graph } from "../graph.ts";
+import { certificatesOf, openStreams } from "../socket.ts";
 import type { Finding } from "./finding.ts";
 
 /** A busy connection's window touches zero all the time, but its messages keep moving. */
@@ -24,7 +25,7 @@ export function stalledSockets(graph: Graph, now: number): Finding[] {
     const [sent, received] = moved.map((at) => at ? formatRelative(at, now) : "never");
     // A peer that does not read may still send, so one quiet direction is enough.
     if (!moved.some((at) => at && now - at >= minStallMs)) return [];
-    const open = data.streamsStarted - data.streamsSucceeded - data.streamsFailed;
+    const open = openStreams(socket)!;
     return [{
       rule: "flow-control",
       severity: "warning",

@@ -4,7 +4,7 @@ import {
   HealthCheckResponse_ServingStatus as Status,
 } from "../../../gen/grpc/health/v1/health_pb.ts";
 import { clip } from "../../registry/clip.ts";
-import { inWorkerd } from "../../web/workerd.ts";
+import { inWorkerd } from "../../runtime/workerd.ts";
 import { waitFor } from "../waiting.ts";
 import type { HealthState } from "./health.ts";
 

@@ -1,5 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { statusNames } from "../../notation/status-names.ts";
 import { callLog, type CallRecord, maxSlowest } from "../../registry/calls.ts";
 import { readClock } from "../../registry/clock.ts";
 import { type MethodKey, methods, type MethodStats } from "../../registry/methods.ts";
@@ -12,7 +13,6 @@ import {
   tickOf,
 } from "../../registry/recent.ts";
 import { findChannel, registry } from "../../registry/registry.ts";
-import { statusNames } from "../../registry/status-names.ts";
 import { toDuration, toTimestamp } from "../time.ts";
 
 type Call = MessageInitShape<typeof pb.CallSchema>;

@@ -1,7 +1,13 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { getEntities, idOf, listChannels, type ReadOptions } from "../../../inspect/channelz.ts";
+import {
+  getEntities,
+  idOf,
+  kindOf,
+  listChannels,
+  type ReadOptions,
+} from "../../../inspect/channelz.ts";
 import { mapBounded } from "../../../inspect/concurrency.ts";
 import { formatCount, stateOf, targetOf } from "../../../inspect/format.ts";
 import { usePoll } from "../../data/poll.ts";
@@ -88,7 +94,7 @@ export function ChannelTree({ channels }: { channels: pb.Channel[] }): VNode {
 }
 
 function nodeOf(connection: Connection, depth: number): Node {
-  const kind = connection.$typeName === "grpc.channelz.v1.Channel" ? "channel" : "subchannel";
+  const kind = kindOf(connection);
   const id = idOf(connection);
   const href = entityHref(kind, id);
   return { depth, href, label: targetOf(connection), tag: `${kind} ${id}`, connection };

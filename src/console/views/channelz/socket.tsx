@@ -1,14 +1,14 @@
 import type { VNode } from "preact";
 import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { type Certificate, certificatesOf } from "../../../inspect/certificate.ts";
 import { formatAddress, formatCount, securityOf, timeOf } from "../../../inspect/format.ts";
+import { certificatesOf, openStreams } from "../../../inspect/socket.ts";
+import type { Certificate } from "../../../notation/certificate.ts";
 import type { Route } from "../../data/address.ts";
 import { targetNow } from "../../data/pulse.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { Card, Facts, Figures } from "../../ui/panels.tsx";
 import { ago, utcTime } from "../../ui/time.tsx";
 import { EntityPage } from "./entity.tsx";
-import { openStreams } from "./sockets-table.tsx";
 
 export function Socket({ path }: Route): VNode {
   return (

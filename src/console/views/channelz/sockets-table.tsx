@@ -1,16 +1,13 @@
 import type { VNode } from "preact";
 import type { Socket, SocketRef } from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { formatAddress, securityOf, timeOf } from "../../../inspect/format.ts";
+import { openStreams } from "../../../inspect/socket.ts";
 import { failuresColumn, minor, numberColumn, timeColumn } from "../../ui/columns.tsx";
 import { entityLink } from "../../ui/links.tsx";
 import type { Column } from "../../ui/table.tsx";
 import { type Referred, RefTable } from "./ref-table.tsx";
 
 type Row = Referred<Socket>;
-
-export function openStreams({ data }: Socket): bigint | undefined {
-  return data && data.streamsStarted - data.streamsSucceeded - data.streamsFailed;
-}
 
 function lastMessage({ entity }: Row): number | undefined {
   const { lastMessageSentTimestamp: sent, lastMessageReceivedTimestamp: received } = entity?.data ??

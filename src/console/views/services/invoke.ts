@@ -10,8 +10,10 @@ import {
   type Registry,
 } from "@bufbuild/protobuf";
 import { AnySchema } from "@bufbuild/protobuf/wkt";
-import { Code, ConnectError } from "@connectrpc/connect";
-import { only, userTransport } from "../../data/transport.ts";
+import { ConnectError } from "@connectrpc/connect";
+import { only } from "../../../inspect/only.ts";
+import { statusNames } from "../../../notation/status-names.ts";
+import { userTransport } from "../../data/transport.ts";
 import { parseMetadata } from "./metadata.ts";
 import { createPrinter } from "./printer.ts";
 
@@ -95,14 +97,10 @@ export async function* invoke(
       );
     outcome.metadata = [...new Map([...outcome.metadata, ...error.metadata])];
     end = {
-      status: statusName(error.code),
+      status: statusNames[error.code],
       message: error.rawMessage,
       details: await Promise.all(details),
     };
   }
   yield { ...outcome, end: { ...end, tookMs: performance.now() - started } };
-}
-
-function statusName(code: Code): string {
-  return code === Code.Canceled ? "CANCELLED" : Code[code].replace(/\B[A-Z]/g, "_$&").toUpperCase();
 }

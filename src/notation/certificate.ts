@@ -1,5 +1,4 @@
-import type { Socket } from "../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { formatHex, formatIp } from "./format.ts";
+import { formatHex, formatIp } from "./bytes.ts";
 
 /** What an operator wants from an X.509 certificate. Nothing here is verified. */
 export interface Certificate {
@@ -40,17 +39,6 @@ const altNameKinds: Record<number, string> = {
 };
 const tags = { version: 0xa0, extensions: 0xa3, utcTime: 0x17, bmpString: 0x1e };
 const altNamesOid = "2.5.29.17";
-
-/** The certificates at the two ends of a socket, where it has them and they can be read. */
-export function certificatesOf(socket: Socket): { local?: Certificate; remote?: Certificate } {
-  const model = socket.security?.model;
-  if (model?.case !== "tls") return {};
-  const { localCertificate, remoteCertificate } = model.value;
-  return {
-    local: decodeCertificate(localCertificate),
-    remote: decodeCertificate(remoteCertificate),
-  };
-}
 
 /** Reads DER, or the PEM that C-core sends in its place (RFC 5280, 4.1). Undefined for all else. */
 export function decodeCertificate(bytes: Uint8Array): Certificate | undefined {
