@@ -16,7 +16,10 @@ export interface Case {
   measure(runtime: Runtime): Promise<Result>;
 }
 
-const rounds = 12;
+export interface Rounds {
+  warmUpRounds?: number;
+  rounds?: number;
+}
 
 /**
  * Warms up, then takes the means of rounds that each give `[ours, peer]`. A median would leave out the
@@ -24,7 +27,7 @@ const rounds = 12;
  */
 export async function compare(
   round: () => Promise<number[]>,
-  warmUpRounds: number = 3,
+  { warmUpRounds = 3, rounds = 12 }: Rounds = {},
 ): Promise<Result> {
   const result = { ours: 0, peer: 0 };
   for (let turn = -warmUpRounds; turn < rounds; turn++) {

@@ -19,10 +19,16 @@ export async function heap(): Promise<number> {
   return heapUsed + arrayBuffers;
 }
 
+/** Bytes of the whole process, native memory too, after collection. */
+async function resident(): Promise<number> {
+  await heap();
+  return process.memoryUsage().rss;
+}
+
 export async function expose(
   functions: Record<string, (...args: never[]) => unknown>,
 ): Promise<void> {
-  const all: typeof functions = { cpu, heap, ...functions };
+  const all: typeof functions = { cpu, heap, resident, ...functions };
   for await (const line of createInterface({ input: process.stdin })) {
     const [name, ...args] = JSON.parse(line);
     process.stdout.write(`${JSON.stringify(await all[name](...args as never[]) ?? null)}\n`);

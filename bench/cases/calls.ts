@@ -2,7 +2,7 @@
  * CPU for each call. Two servers that are measured in turn can differ by 40%, so both are loaded at
  * the same time, pinned to one core.
  */
-import { type Case, compare, type Result } from "../comparison.ts";
+import { type Case, compare, type Result, type Rounds } from "../comparison.ts";
 import type { Load } from "../programs/load.ts";
 import { type Runtime, runtimes, startWorker } from "../worker.ts";
 
@@ -10,8 +10,17 @@ type Start = [name: string, ...args: unknown[]];
 
 const unary: Load = { protocol: "grpc", version: "2", method: "Unary", messages: 1, calls: 2500 };
 
+/** Code that runs once a call is still being compiled until about 40,000 calls have been made. */
+const steady: Rounds = { warmUpRounds: 16, rounds: 32 };
+
 /** Microseconds of each server's CPU for each message. */
-async function serverCpu(runtime: Runtime, ours: Start, peer: Start, load: Load): Promise<Result> {
+async function serverCpu(
+  runtime: Runtime,
+  ours: Start,
+  peer: Start,
+  load: Load,
+  rounds: Rounds = steady,
+): Promise<Result> {
   await using first = await startWorker(runtime, "programs/server", 0);
   await using second = await startWorker(runtime, "programs/server", 0);
   await using driver = await startWorker(runtimes[0], "programs/load", 1);
@@ -21,7 +30,7 @@ async function serverCpu(runtime: Runtime, ours: Start, peer: Start, load: Load)
     const before = await cpu();
     await driver.call("load", ports, load);
     return (await cpu()).map((after, at) => (after - before[at]) / load.calls / load.messages);
-  });
+  }, rounds);
 }
 
 function againstPlain(name: string, bound: number, change: Partial<Load>): Case {
@@ -44,8 +53,13 @@ function client(kind: string): Case {
       await using ours = await startWorker(runtime, "programs/client", 0);
       await using peer = await startWorker(runtime, "programs/client", 0);
       const port = await backend.call("bare");
-      return await compare(() =>
-        Promise.all([ours.call("call", kind, port, 2500), peer.call("call", "plain", port, 2500)])
+      return await compare(
+        () =>
+          Promise.all([
+            ours.call("call", kind, port, 2500),
+            peer.call("call", "plain", port, 2500),
+          ]),
+        steady,
       );
     },
   };
@@ -61,7 +75,9 @@ function gateway(name: string, peer: string, target: Case["target"], calls: numb
       await using backend = await startWorker(runtimes[0], "programs/server", 1);
       const port = await backend.call("bare");
       const load: Load = { ...unary, protocol: "grpc-web", version: "1.1", calls };
-      const cost = await serverCpu(runtime, ["gateway", port], [peer, port], load);
+      const cost = await serverCpu(runtime, ["gateway", port], [peer, port], load, {
+        warmUpRounds: 8,
+      });
       return { ours: 1e6 / cost.ours, peer: 1e6 / cost.peer! };
     },
   };

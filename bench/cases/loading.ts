@@ -8,12 +8,16 @@ import { root } from "../../tests/support/tools.js";
 import { type Case, compare, type Result } from "../comparison.ts";
 import { commandFor, type Runtime } from "../worker.ts";
 
+const mounting = (options: string): string =>
+  `const [{ createConnectRouter }, { adminRoutes }] =
+      await Promise.all([import("@connectrpc/connect"), import("../../dist/mod.js")]);
+    adminRoutes(createConnectRouter(), ${options});`;
+
 const programs = {
   connect:
     'const { createConnectRouter } = await import("@connectrpc/connect"); createConnectRouter();',
-  ours: `const [{ createConnectRouter }, { adminRoutes }] =
-      await Promise.all([import("@connectrpc/connect"), import("../../dist/mod.js")]);
-    adminRoutes(createConnectRouter());`,
+  ours: mounting("{}"),
+  ownToken: mounting('{ access: { token: "secret" } }'),
   grpcJs: `const grpc = await import("@grpc/grpc-js");
     grpc.addAdminServicesToServer(new grpc.Server());`,
 };
@@ -34,12 +38,15 @@ async function startMs(runtime: Runtime, name: keyof typeof programs): Promise<n
 
 function startCase(name: string, program: keyof typeof programs, target?: Case["target"]): Case {
   const measure = (runtime: Runtime): Promise<Result> =>
-    compare(async () => [await startMs(runtime, program), await startMs(runtime, "connect")]);
+    compare(async () => [await startMs(runtime, program), await startMs(runtime, "connect")], {
+      rounds: 40,
+    });
   return { name, unit: "ms", target, measure };
 }
 
 export const loadingCases: Case[] = [
   startCase("import and mount", "ours", ["at most", 1.25]),
+  startCase("import and mount, with the app's own token", "ownToken"),
   startCase("grpc-js with channelz, import and mount", "grpcJs"),
   {
     name: "mod.ts, minified and gzipped",

@@ -4,11 +4,17 @@ import { type Runtime, runtimes, startWorker } from "../worker.ts";
 
 type Side = [kind: string, channels: number, work: string];
 
-function cpuCase(name: string, bound: number, times: number, ours: Side, peer: Side): Case {
+function cpuCase(
+  name: string,
+  bound: number | undefined,
+  times: number,
+  ours: Side,
+  peer: Side,
+): Case {
   return {
     name,
     unit: "µs",
-    target: ["at most", bound],
+    target: bound === undefined ? undefined : ["at most", bound],
     async measure(runtime): Promise<Result> {
       await using first = await startWorker(runtime, "programs/channels", 0);
       await using second = await startWorker(runtime, "programs/channels", 0);
@@ -49,6 +55,17 @@ async function socketBytes(runtime: Runtime, start: string, ...args: unknown[]):
   return await growth(() => server.call("heap"), (count) => driver.call("hold", port, count), 2000);
 }
 
+/** `gauge` is "heap" or "resident". */
+async function closedBytes(runtime: Runtime, gauge: string, start: string): Promise<number> {
+  await using server = await startWorker(runtime, "programs/server");
+  await using driver = await startWorker(runtimes[0], "programs/load");
+  const port = await server.call(start, ...start === "plain" ? ["2"] : []);
+  const visit = (count: number) => driver.call("visit", port, count);
+  // Until then the young heap is still being paged in.
+  await visit(2000);
+  return await growth(() => server.call(gauge), visit, 4000);
+}
+
 function channelHeap(kind: string, without: string): Case {
   return {
     name: `heap for an idle channel, ${kind}`,
@@ -62,6 +79,7 @@ function channelHeap(kind: string, without: string): Case {
 }
 
 const [many, few] = [["observeTransport", 100_000], ["observeTransport", 1000]] as const;
+const inMap = (size: number): Side => ["inMap", size, "replace"];
 
 export const registryCases: Case[] = [
   cpuCase("page of 100 channels", 1, 300, ["openChannel", 100, "ourPage"], [
@@ -74,6 +92,13 @@ export const registryCases: Case[] = [
     .map(([work, name]) =>
       cpuCase(`${name} at 100,000 entities`, 1.5, 50_000, [...many, work], [...few, work])
     ),
+  cpuCase(
+    "a plain Map: replace a random entry at 100,000",
+    undefined,
+    50_000,
+    inMap(100_000),
+    inMap(1000),
+  ),
   channelHeap("observeTransport", "nothing"),
   channelHeap("openChannel", "plain"),
   {
@@ -85,4 +110,12 @@ export const registryCases: Case[] = [
       peer: await socketBytes(runtime, "grpcJs", 1) - await socketBytes(runtime, "grpcJs", 0),
     }),
   },
+  ...["heap", "resident"].map((gauge): Case => ({
+    name: `${gauge} memory kept for a closed HTTP/2 connection`,
+    unit: "bytes",
+    measure: async (runtime) => ({
+      ours: await closedBytes(runtime, gauge, "ours"),
+      peer: await closedBytes(runtime, gauge, "plain"),
+    }),
+  })),
 ];

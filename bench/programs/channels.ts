@@ -16,8 +16,18 @@ const plain = () => createGrpcTransport({ baseUrl });
 const shared = plain();
 const grpcJs = (on: number) =>
   new grpc.Channel(target, grpc.credentials.createInsecure(), { "grpc.enable_channelz": on });
+/** The least that any registry could be. */
+const map = new Map<number, object>();
+let lastId = 0;
+function inMap(): { close(): void } {
+  const id = ++lastId;
+  const entry = { close: () => void map.delete(id) };
+  map.set(id, entry);
+  return entry;
+}
 const makers: Record<string, () => unknown> = {
   plain,
+  inMap,
   openChannel: () => openChannel({ baseUrl }),
   nothing: () => shared,
   observeTransport: () => observeTransport(shared, { target }),
@@ -25,6 +35,7 @@ const makers: Record<string, () => unknown> = {
   grpcJsOff: () => grpcJs(0),
 };
 const held: unknown[] = [];
+let make: () => unknown;
 
 /** A fixed sequence of positions that jumps all over the registry. */
 let seed = 1;
@@ -58,7 +69,8 @@ function grpcJsPage(): void {
 
 await expose({
   open(kind: string, count: number): void {
-    while (count-- > 0) held.push(makers[kind]());
+    make = makers[kind];
+    while (count-- > 0) held.push(make());
   },
   ourPage: (times: number) => cpuEach(times, () => ourPage(anywhere(held.length - 99))),
   grpcJsPage: (times: number) => cpuEach(times, grpcJsPage),
@@ -70,6 +82,6 @@ await expose({
     cpuEach(times, () => {
       const at = anywhere(held.length);
       (held[at] as { close(): void }).close();
-      held[at] = makers.observeTransport();
+      held[at] = make();
     }),
 });

@@ -36,6 +36,16 @@ await expose({
     }));
   },
 
+  /** Opens connections and closes them, one after another. */
+  async visit(port: number, count: number): Promise<void> {
+    while (count-- > 0) {
+      const session = connect(port, "2").session!;
+      await once(session, "remoteSettings");
+      session.close();
+      await once(session, "close");
+    }
+  },
+
   /** Opens connections and leaves them idle. */
   async hold(port: number, count: number): Promise<void> {
     while (count-- > 0) {

@@ -27,6 +27,7 @@ for (const runtime of runtimes.filter((each) => !only || each === only)) {
     } failed) on ` +
       `${report.connections} connections, ${report.restarts} backend restarts, ${report.watched} ` +
       `states watched. The counts agree and the registry is at its baseline. Heap: ` +
-      `${megabytes(report.warmBytes)} warm, ${megabytes(report.finalBytes)} after.`,
+      `${megabytes(report.warmBytes)} warm, ${megabytes(report.finalBytes)} after. ` +
+      `Resident memory grew by ${megabytes(report.residentGrowth)}.`,
   );
 }

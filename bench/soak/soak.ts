@@ -19,6 +19,8 @@ export interface Report extends Tally {
   watched: number;
   warmBytes: number;
   finalBytes: number;
+  /** How much the whole process grew meanwhile, native memory too. */
+  residentGrowth: number;
 }
 
 const byName = (counts: Record<number, number>): Record<string, bigint> =>
@@ -47,6 +49,7 @@ export async function soak(runtime: Runtime, calls: number): Promise<Report> {
 
   let tally!: Tally;
   let warmBytes = 0;
+  let warmResident = 0;
   let restarts = 0;
   const connections = Math.ceil(calls / callsEach / stages);
   for (let stage = 0; stage < stages; stage++) {
@@ -61,7 +64,9 @@ export async function soak(runtime: Runtime, calls: number): Promise<Report> {
     }
     tally = await load;
     // By now every path has been compiled, the failing ones too.
-    if (stage === 1) warmBytes = await server.call("heap");
+    if (stage !== 1) continue;
+    warmBytes = await server.call("heap");
+    warmResident = await server.call("resident");
   }
   assert.equal(await Promise.race([watching, "open"]), "open", "the watch ended");
   stop.abort();
@@ -86,5 +91,6 @@ export async function soak(runtime: Runtime, calls: number): Promise<Report> {
     finalBytes - warmBytes <= maxGrowthBytes,
     `the heap grew from ${warmBytes} to ${finalBytes}`,
   );
-  return { ...tally, restarts, watched, warmBytes, finalBytes };
+  const residentGrowth = await server.call("resident") - warmResident;
+  return { ...tally, restarts, watched, warmBytes, finalBytes, residentGrowth };
 }

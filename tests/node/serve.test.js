@@ -72,6 +72,20 @@ Deno.test("the first bytes may be split anywhere, while another client sends non
   await eventually(() => assert.deepEqual(server.entity().sockets, []));
 });
 
+Deno.test("the first bytes may fill the socket's buffer, or be the last", async () => {
+  // Deno drops a later answer to a client that has stopped sending, as it does without us.
+  await using server = await serveEcho({ fallback: (_, reply) => reply.writeHead(404).end() });
+  const text = "a".repeat(300_000);
+  for (const options of everyProtocol) {
+    assert.equal((await server.client(options).unary({ text })).text, text);
+  }
+  const replyTo = async (bytes) =>
+    (await collect(net.connect(server.port, "127.0.0.1").end(bytes))).join("");
+  assert.match(await replyTo("GET /nowhere HTTP/1.1\r\nhost: a\r\n\r\n"), /^HTTP\/1.1 404/);
+  assert.equal(await replyTo("PR"), "");
+  assert.equal(await replyTo(""), "");
+});
+
 Deno.test("an unknown gRPC method gets status 12 and is not counted", async () => {
   await using server = await serveEcho();
   using native = grpcJsClient({ ...Echo, typeName: "AWS.ALB" }, `127.0.0.1:${server.port}`);
