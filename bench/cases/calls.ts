@@ -4,43 +4,60 @@
  */
 import { type Case, compare, type Result, type Rounds } from "../comparison.ts";
 import type { Load } from "../programs/load.ts";
-import { type Runtime, runtimes, startWorker } from "../worker.ts";
+import { type Runtime, runtimes, startWorker, type Worker } from "../worker.ts";
 
 type Start = [name: string, ...args: unknown[]];
 
 const unary: Load = { protocol: "grpc", version: "2", method: "Unary", messages: 1, calls: 2500 };
 
 /** Code that runs once a call is still being compiled until about 40,000 calls have been made. */
-const steady: Rounds = { warmUpRounds: 16, rounds: 32 };
+const steady: Rounds = { warmUpRounds: 16, rounds: 16 };
+
+/** Each process has some luck of its own, so there are two a side: ours, the peer, ours, the peer. */
+async function twoPairs(
+  runtime: Runtime,
+  name: string,
+  stack: AsyncDisposableStack,
+): Promise<Worker[]> {
+  const workers: Worker[] = [];
+  while (workers.length < 4) workers.push(stack.use(await startWorker(runtime, name, 0)));
+  return workers;
+}
+
+const bySide = ([a, b, c, d]: number[]): number[] => [(a + c) / 2, (b + d) / 2];
 
 /** Microseconds of each server's CPU for each message. */
 async function serverCpu(
   runtime: Runtime,
-  ours: Start,
-  peer: Start,
+  sides: [ours: Start, peer: Start],
   load: Load,
   rounds: Rounds = steady,
 ): Promise<Result> {
-  await using first = await startWorker(runtime, "programs/server", 0);
-  await using second = await startWorker(runtime, "programs/server", 0);
+  await using stack = new AsyncDisposableStack();
+  const servers = await twoPairs(runtime, "programs/server", stack);
   await using driver = await startWorker(runtimes[0], "programs/load", 1);
-  const ports = [await first.call(...ours), await second.call(...peer)];
-  const cpu = (): Promise<number[]> => Promise.all([first.call("cpu"), second.call("cpu")]);
+  const ports = await Promise.all(servers.map((server, at) => server.call(...sides[at % 2])));
+  const cpu = (): Promise<number[]> => Promise.all(servers.map((server) => server.call("cpu")));
   return await compare(async () => {
     const before = await cpu();
     await driver.call("load", ports, load);
-    return (await cpu()).map((after, at) => (after - before[at]) / load.calls / load.messages);
+    const spent = (await cpu()).map((after, at) => after - before[at]);
+    return bySide(spent).map((micros) => micros / load.calls / load.messages);
   }, rounds);
 }
 
-function againstPlain(name: string, bound: number, change: Partial<Load>): Case {
+function againstPlain(name: string, bound: number, change: Partial<Load>, rounds?: Rounds): Case {
   const load = { ...unary, ...change };
   return {
     name,
     unit: "µs",
     target: ["at most", bound],
-    measure: (runtime) => serverCpu(runtime, ["ours"], ["plain", load.version], load),
+    measure: (runtime) => serverCpu(runtime, [["ours"], ["plain", load.version]], load, rounds),
   };
+}
+
+function streamed(name: string, method: Load["method"], calls: number): Case {
+  return againstPlain(name, 1.05, { method, messages: 500, calls }, { warmUpRounds: 6 });
 }
 
 function client(kind: string): Case {
@@ -50,17 +67,12 @@ function client(kind: string): Case {
     target: ["at most", 1.05],
     async measure(runtime): Promise<Result> {
       await using backend = await startWorker(runtimes[0], "programs/server", 1);
-      await using ours = await startWorker(runtime, "programs/client", 0);
-      await using peer = await startWorker(runtime, "programs/client", 0);
+      await using stack = new AsyncDisposableStack();
+      const clients = await twoPairs(runtime, "programs/client", stack);
       const port = await backend.call("bare");
-      return await compare(
-        () =>
-          Promise.all([
-            ours.call("call", kind, port, 2500),
-            peer.call("call", "plain", port, 2500),
-          ]),
-        steady,
-      );
+      const round = (client: Worker, at: number) =>
+        client.call("call", at % 2 ? "plain" : kind, port, unary.calls);
+      return await compare(() => Promise.all(clients.map(round)).then(bySide), steady);
     },
   };
 }
@@ -75,8 +87,9 @@ function gateway(name: string, peer: string, target: Case["target"], calls: numb
       await using backend = await startWorker(runtimes[0], "programs/server", 1);
       const port = await backend.call("bare");
       const load: Load = { ...unary, protocol: "grpc-web", version: "1.1", calls };
-      const cost = await serverCpu(runtime, ["gateway", port], [peer, port], load, {
-        warmUpRounds: 8,
+      const cost = await serverCpu(runtime, [["gateway", port], [peer, port]], load, {
+        warmUpRounds: 4,
+        rounds: 6,
       });
       return { ours: 1e6 / cost.ours, peer: 1e6 / cost.peer! };
     },
@@ -87,7 +100,7 @@ export const callCases: Case[] = [
   {
     name: "noise: plain Connect against itself",
     unit: "µs",
-    measure: (runtime) => serverCpu(runtime, ["plain", "2"], ["plain", "2"], unary),
+    measure: (runtime) => serverCpu(runtime, [["plain", "2"], ["plain", "2"]], unary),
   },
   againstPlain("server unary call, gRPC", 1.03, {}),
   againstPlain("server unary call, gRPC-Web", 1.03, { protocol: "grpc-web", version: "1.1" }),
@@ -95,14 +108,10 @@ export const callCases: Case[] = [
   {
     name: "grpc-js unary call, channelz on against off",
     unit: "µs",
-    measure: (runtime) => serverCpu(runtime, ["grpcJs", 1], ["grpcJs", 0], unary),
+    measure: (runtime) => serverCpu(runtime, [["grpcJs", 1], ["grpcJs", 0]], unary),
   },
-  againstPlain("server message sent", 1.05, { method: "ServerStream", messages: 500, calls: 48 }),
-  againstPlain("server message received", 1.05, {
-    method: "ClientStream",
-    messages: 500,
-    calls: 200,
-  }),
+  streamed("server message sent", "ServerStream", 48),
+  streamed("server message received", "ClientStream", 200),
   client("openChannel"),
   client("observeTransport"),
   gateway("a plain pipe", "pipe", ["at least", 0.8], 2500),
