@@ -22,8 +22,8 @@ import { countReceived } from "./request-body.ts";
  * Follows one call to whichever comes first: its status, or the loss of its caller.
  *
  * A request outlives its call, as the stack trace of its abort reason holds it, and the garbage
- * collector then copies all that it refers to. That would cost more than the counting, so nothing on
- * the request refers to a call that has ended.
+ * collector then copies all that it refers to. That would cost more than the counting, so the
+ * request's listener and the taps on its bodies let go of the call as they end.
  */
 export class ServerCall implements FrameSink {
   private readonly socket: Socket | undefined;
