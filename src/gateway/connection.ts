@@ -1,7 +1,7 @@
 import * as http2 from "node:http2";
 import type { Duplex } from "node:stream";
 import { after } from "../node/durations.ts";
-import { releaseWhenClosed } from "../runtime/deno-faults.ts";
+import { releaseSession, releaseStream } from "../runtime/deno-leaks.ts";
 import type { Dialer } from "./dial.ts";
 import { checkHeaders } from "./metadata.ts";
 
@@ -40,7 +40,7 @@ export class Connection {
     };
     socket.prependListener("error", fail);
     session.on("error", fail).on("close", () => socket.destroy());
-    session.on("connect", () => releaseWhenClosed(session));
+    session.on("connect", () => releaseSession(session));
     session.on("goaway", (code) => {
       if (code !== 0) this.cause ??= `GOAWAY with HTTP/2 error code ${code}`;
     });
@@ -74,6 +74,7 @@ export class Connection {
     headers[":authority"] = this.dialer.authority;
     checkHeaders(headers, this.maxHeaderBytes);
     const stream = this.session.request(headers);
+    releaseStream(stream);
     this.load++;
     if (++this.started === maxStreamsEver) setImmediate(() => this.session.close());
     return stream.on("close", this.release);

@@ -3,7 +3,8 @@ import type * as http2 from "node:http2";
 import { setImmediate } from "node:timers";
 import type { Call } from "../registry/calls.ts";
 import type { Severity } from "../registry/trace.ts";
-import { allowLateRead, releaseWhenClosed } from "../runtime/deno-faults.ts";
+import { allowLateRead } from "../runtime/deno-faults.ts";
+import { releaseSession, releaseStream } from "../runtime/deno-leaks.ts";
 import { type Backend, type ClientSocket, closedError } from "./backend.ts";
 import { callBeingSent } from "./call-link.ts";
 import { describeError, describeGoaway } from "./causes.ts";
@@ -88,6 +89,7 @@ export class Http2Dialler extends Http2SessionManager {
 }
 
 function watchStream(stream: http2.ClientHttp2Stream, counted: ClientStream): void {
+  releaseStream(stream);
   counted.tapResponse(stream, endedInOrder);
   if (!counted.isFramed) stream.on("response", (headers) => counted.responded(headers[":status"]));
   stream.on("close", () => counted.closed());
@@ -103,7 +105,7 @@ function watchSession(backend: Backend, session: http2.Http2Session): ClientSock
   backend.dialling();
   const socket = backend.add(socketBehind(session));
   socket.carry(session);
-  releaseWhenClosed(session);
+  releaseSession(session);
   let isOver = false;
   const end = (severity: Severity, cause: string): void => {
     if (isOver) return;

@@ -1,8 +1,6 @@
-/** Ways around faults in the Node modules of Deno 2.9.3. */
+/** Ways around faults of Deno 2.9.3 that fail the calls of connect-node's clients. */
 import type { ClientRequest } from "node:http";
-import type { ClientHttp2Stream, Http2Session } from "node:http2";
-import { setImmediate } from "node:timers";
-import { hiddenProperty } from "./hidden-property.ts";
+import type { ClientHttp2Stream } from "node:http2";
 
 /**
  * Lets Connect read the whole of a response that has wholly arrived. A stream's iterator fails
@@ -33,31 +31,4 @@ export function skipEmptyWrites(request: ClientRequest): void {
     queueMicrotask(rest.at(-1) as () => void);
     return true;
   };
-}
-
-type Handle = Record<string | symbol, unknown>;
-
-const closedSession = Object.freeze({ destroyed: true, closed: true });
-function ignore(): void {}
-
-/**
- * Lets a session and its socket be collected once they have closed. Deno never frees a session's
- * native handle, which refers to both. Any other runtime's handle is left alone.
- */
-export function releaseWhenClosed(session: Http2Session): void {
-  if (!("Deno" in globalThis)) return;
-  const handle = hiddenProperty(session, "kHandle") as Handle | undefined;
-  if (handle?.getOutgoingChunk && handle.destroy) handle.destroy = destroyAndRelease;
-}
-
-function destroyAndRelease(this: Handle, ...args: unknown[]): unknown {
-  const session = hiddenProperty(this, "ownerSymbol") as Http2Session | undefined;
-  const release = (): void => {
-    for (const key of Reflect.ownKeys(this)) {
-      if (this[key] === session) this[key] = closedSession;
-      else if (typeof this[key] === "function") this[key] = ignore;
-    }
-  };
-  session?.once("close", () => setImmediate(release).unref());
-  return Object.getPrototypeOf(this).destroy.apply(this, args);
 }

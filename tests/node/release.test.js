@@ -2,7 +2,9 @@ import { createClient } from "@connectrpc/connect";
 import { createGateway } from "connect-admin/gateway";
 import { openChannel } from "connect-admin/node";
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import * as http from "node:http";
+import * as http2 from "node:http2";
 import * as net from "node:net";
 import { call } from "../gateway/front.js";
 import { alsoOnNode } from "../support/also-on-node.js";
@@ -45,6 +47,22 @@ Deno.test("a server keeps nothing of an HTTP/2 session that has closed", async (
     contextValues: (request) => void refs.push(new WeakRef(request.stream.session)),
   });
   for (let turn = 0; turn < connections; turn++) await visit({ baseUrl: server.url });
+  await untilCollected(refs);
+});
+
+Deno.test("a server keeps nothing of a response that ended, but was never read", async () => {
+  const refs = [];
+  await using server = await serveEcho({
+    contextValues: (request) => void refs.push(new WeakRef(request.stream)),
+  });
+  for (let turn = 0; turn < connections; turn++) {
+    // No window, so the response's end waits behind its message.
+    const session = http2.connect(server.url, { settings: { initialWindowSize: 0 } });
+    await once(session, "localSettings");
+    const stream = session.request({ ":path": "/test.v1.Echo/Cacheable?encoding=json&message={}" });
+    await once(stream.on("error", () => {}), "response");
+    session.destroy();
+  }
   await untilCollected(refs);
 });
 
