@@ -70,7 +70,9 @@ Deno.test("a closed channel keeps nothing of its connection", async () => {
   const refs = [];
   await using server = await serveEcho();
   const nodeOptions = { createConnection: dialler(server.port, refs) };
-  for (let turn = 0; turn < connections; turn++) await visit({ baseUrl: server.url, nodeOptions });
+  // connect-node 2.1.2 starts its idle timer even for a dead session, which it holds until then.
+  const options = { baseUrl: server.url, nodeOptions, idleConnectionTimeoutMs: 500 };
+  for (let turn = 0; turn < connections; turn++) await visit(options);
   await untilCollected(refs);
 });
 
