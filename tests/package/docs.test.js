@@ -30,7 +30,8 @@ Deno.test("the snippets in the manual and in doc comments type-check", async () 
         /"[^"]*gen\/(?:demo\/v1\/)?(\w+_pb)\.[jt]s"/g,
         `"${generated}$1.ts"`,
       );
-      writeFileSync(file, `${linked}\nexport {};\n`);
+      // Deno passes in silence over a file that it has checked before, so each is made unique.
+      writeFileSync(file, `${linked}\nexport {}; // ${crypto.randomUUID()}\n`);
       return file;
     })
   );
