@@ -1,5 +1,6 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { Socket } from "node:net";
+import { peerTextOf } from "../observe/connection.ts";
 import { formatAddress } from "../registry/address.ts";
 import type { Call } from "../registry/calls.ts";
 import { addChild, addSubchannel, removeChild, setState } from "../registry/channels.ts";
@@ -91,7 +92,7 @@ export class Backend {
       this.subchannel.lastCallStartedAt = call.startedAt;
     }
     call.socketId = socket.id;
-    call.peer = socket.peerText ??= socket.peer ? formatAddress(socket.peer) : "";
+    call.peer = peerTextOf(socket);
   }
 
   callEnded(call: Call): void {

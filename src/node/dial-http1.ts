@@ -51,7 +51,7 @@ export class Http1Dialler {
     const { backend } = this;
     const call = callBeingSent();
     if (backend.refuses(call)) throw closedError();
-    if ("Deno" in globalThis) skipEmptyWrites(request);
+    skipEmptyWrites(request);
     const counted = new ClientStream(request, call, request.getHeader("content-type"));
     let socket: ClientSocket | undefined;
     const begin = (raw: Socket): void => {

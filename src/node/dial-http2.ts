@@ -93,7 +93,7 @@ function watchStream(stream: http2.ClientHttp2Stream, counted: ClientStream): vo
   counted.tapResponse(stream, endedInOrder);
   if (!counted.isFramed) stream.on("response", (headers) => counted.responded(headers[":status"]));
   stream.on("close", () => counted.closed());
-  if ("Deno" in globalThis) allowLateRead(stream, () => counted.succeeded === true);
+  allowLateRead(stream, () => counted.succeeded === true);
 }
 
 /** The body of a stream that is reset ends too, but only after the reset. */

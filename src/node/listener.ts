@@ -4,6 +4,7 @@ import * as net from "node:net";
 import { clearTimeout } from "node:timers";
 import * as tls from "node:tls";
 import type { Server } from "../registry/entities.ts";
+import { isDeno } from "../runtime/deno-faults.ts";
 import { releaseSession, releaseStream } from "../runtime/deno-leaks.ts";
 import { bind } from "./bind.ts";
 import { after } from "./durations.ts";
@@ -51,7 +52,7 @@ export class Listener {
     }
     // Such as running out of file descriptors: it is in the trace, and the server carries on.
     this.front.on("error", () => {});
-    if ("Deno" in globalThis) this.http2.on("session", releaseSession).on("stream", releaseStream);
+    if (isDeno) this.http2.on("session", releaseSession).on("stream", releaseStream);
     if (keepAlive) this.http2.on("session", (session) => this.keepAlive(keepAlive, session));
   }
 

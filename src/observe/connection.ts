@@ -1,5 +1,6 @@
 import type { ContextKey } from "@connectrpc/connect";
 import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
+import { formatAddress } from "../registry/address.ts";
 import type { Address, Socket } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { ValuesWith } from "./values.ts";
@@ -10,6 +11,11 @@ export interface Connection {
   readonly socket?: Socket;
   /** `peer` as text, kept by the first call for the later ones. */
   peerText?: string;
+}
+
+/** Empty where the peer is not known. */
+export function peerTextOf(connection: Connection): string {
+  return connection.peerText ??= connection.peer ? formatAddress(connection.peer) : "";
 }
 
 /** A request from an adapter that can tell of its end more cheaply than its signal does. */

@@ -1,6 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { UniversalHandlerFn, UniversalServerResponse } from "@connectrpc/connect/protocol";
-import { formatAddress } from "../registry/address.ts";
 import { type Call, callLog, finishCall } from "../registry/calls.ts";
 import type { Socket } from "../registry/entities.ts";
 import { type Body, bodyOf, BodyTap, type Chunk } from "../web/body.ts";
@@ -12,7 +11,7 @@ import {
   isEndFrame,
 } from "../web/frames.ts";
 import type { Wire } from "../web/protocol.ts";
-import { type ClosingRequest, connectionOf } from "./connection.ts";
+import { type ClosingRequest, connectionOf, peerTextOf } from "./connection.ts";
 import { decompress } from "./decompress.ts";
 import { finishIfDropped } from "./dropped-calls.ts";
 import { abandonedOutcome, grpcOutcome, type Outcome, outcomeOfEnd, succeeded } from "./outcome.ts";
@@ -40,9 +39,7 @@ export class ServerCall implements FrameSink {
     const connection = connectionOf(request);
     this.socket = connection?.socket;
     call.socketId = this.socket?.id ?? 0;
-    if (connection) {
-      call.peer = connection.peerText ??= connection.peer ? formatAddress(connection.peer) : "";
-    }
+    if (connection) call.peer = peerTextOf(connection);
     call.bytesSent = 0;
   }
 

@@ -1,6 +1,11 @@
-/** Ways around faults of Deno 2.9.3 that fail the calls of connect-node's clients. */
+/**
+ * Ways around faults of Deno 2.9.3 that fail the calls of connect-node's clients. They do nothing on
+ * any other runtime.
+ */
 import type { ClientRequest } from "node:http";
 import type { ClientHttp2Stream } from "node:http2";
+
+export const isDeno: boolean = "Deno" in globalThis;
 
 /**
  * Lets Connect read the whole of a response that has wholly arrived. A stream's iterator fails
@@ -8,6 +13,7 @@ import type { ClientHttp2Stream } from "node:http2";
  * before the last. The data is still in the stream's buffer.
  */
 export function allowLateRead(stream: ClientHttp2Stream, isWhole: () => boolean): void {
+  if (!isDeno) return;
   const body = stream[Symbol.asyncIterator]();
   let isCut = false;
   const readRest = (): IteratorResult<unknown> => {
@@ -25,6 +31,7 @@ export function allowLateRead(stream: ClientHttp2Stream, isWhole: () => boolean)
 
 /** An empty write to a TLS socket fails with EPERM, and an empty Connect message is one. */
 export function skipEmptyWrites(request: ClientRequest): void {
+  if (!isDeno) return;
   const { write } = request;
   request.write = (chunk: Uint8Array, ...rest: unknown[]) => {
     if (chunk.length > 0) return Reflect.apply(write, request, [chunk, ...rest]);

@@ -4,11 +4,11 @@
  */
 import type { Http2Session, Http2Stream } from "node:http2";
 import { setImmediate } from "node:timers";
+import { isDeno } from "./deno-faults.ts";
 import { hiddenProperty } from "./hidden-property.ts";
 
 type Native = Record<string | symbol, unknown>;
 
-const isDeno = "Deno" in globalThis;
 /** What a late callback finds in place of its session or stream. */
 const gone = Object.freeze({ destroyed: true, closed: true });
 function ignore(): void {}

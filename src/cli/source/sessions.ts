@@ -13,7 +13,7 @@ export class Sessions extends Http2SessionManager {
     const named = { ...headers, ":authority": new URL(this.authority).host };
     const stream = await super.request(method, path, named, options);
     this.session = stream.session;
-    if ("Deno" in globalThis) allowLateRead(stream, () => !stream.rstCode);
+    allowLateRead(stream, () => !stream.rstCode);
     return stream;
   }
 

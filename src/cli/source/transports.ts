@@ -43,7 +43,7 @@ export function createTransports(
   const agent = Object.assign(new Agent({ keepAlive: true }), {
     createConnection,
     addRequest(request: http.ClientRequest, ...rest: unknown[]): void {
-      if ("Deno" in globalThis) skipEmptyWrites(request);
+      skipEmptyWrites(request);
       Reflect.apply(Reflect.get(Agent.prototype, "addRequest"), this, [request, ...rest]);
     },
   });
