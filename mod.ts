@@ -37,5 +37,5 @@ export {
   type SocketSnapshot,
 } from "./src/registry/snapshot.ts";
 export { createHealth, type Health, type ServingStatus } from "./src/services/health/health.ts";
-export type { CorsOptions } from "./src/web/cors.ts";
-export { connectFetchAdapter, type ConnectFetchAdapterOptions } from "./src/web/fetch-adapter.ts";
+export type { CorsOptions } from "./src/protocol/cors.ts";
+export { connectFetchAdapter, type ConnectFetchAdapterOptions } from "./src/fetch/adapter.ts";

@@ -13,9 +13,9 @@ import type {
 import type { AnyMethodImpl, LayeredRouter } from "../observe/layers.ts";
 import { trafficOf } from "../observe/traffic.ts";
 import type { Closing } from "../services/waiting.ts";
-import { type Body, interceptBody } from "../web/body.ts";
-import { errorResponse } from "../web/error-response.ts";
-import { answerAtOnce, isByteStream } from "../web/protocol.ts";
+import { type Body, interceptBody } from "../protocol/body.ts";
+import { errorResponse } from "../protocol/error-response.ts";
+import { answerAtOnce, isByteStream } from "../protocol/wire.ts";
 import type { Guard } from "./access.ts";
 import type { AdminService } from "./admin-services.ts";
 import { hasLowerLimit, maxRequestBytes } from "./request-limit.ts";

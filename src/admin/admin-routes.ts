@@ -7,22 +7,24 @@ import { ServerReflection } from "../../gen/grpc/reflection/v1/reflection_pb.ts"
 import { ServerReflection as ServerReflectionAlpha } from "../../gen/grpc/reflection/v1alpha/reflection_pb.ts";
 import { layered, setLayer } from "../observe/layers.ts";
 import { observe } from "../observe/router.ts";
+import { processState } from "../registry/process-state.ts";
 import { channelz } from "../services/channelz/service.ts";
 import { type Health, HealthState } from "../services/health/health.ts";
 import { healthService } from "../services/health/service.ts";
+import type { InsightOptions } from "../services/insight/options.ts";
 import { insightService } from "../services/insight/service.ts";
 import { reflectionService } from "../services/reflection/service.ts";
 import { type Closing, wakeAll } from "../services/waiting.ts";
-import { textModeLayer } from "../web/text-mode.ts";
+import { textModeLayer } from "../protocol/text-mode.ts";
 import { type Access, createGuard } from "./access.ts";
 import { adminHandlers } from "./admin-handlers.ts";
 import { type AdminService, adminServices } from "./admin-services.ts";
 import { consoleHandlers, consolePath } from "./console-route.ts";
 import { announceToken, consoleTokenIfPossible } from "./console-token.ts";
-import { hostOf } from "./host.ts";
+import { lifeCycleOf } from "./life-cycle.ts";
 
 /** Options for {@linkcode adminRoutes}. */
-export interface AdminRoutesOptions {
+export interface AdminRoutesOptions extends InsightOptions {
   /** Who may call. The default is a token that is minted once a process and printed to stderr. */
   access?: Access;
   /** With `access: "open"`, the host names that browsers may use beside localhost and IP addresses. */
@@ -54,6 +56,9 @@ export interface Admin {
   close(): void;
 }
 
+/** For each router, the way to take its admin services off again, for when they are mounted anew. */
+const unmounts = processState("unmounts", () => new WeakMap<ConnectRouter, () => void>());
+
 /**
  * Adds the gRPC admin interface to a router: channelz, health, reflection, Insight, the console and
  * every registered admin service. It counts the calls of all the router's services, added before or
@@ -78,8 +83,7 @@ export function adminRoutes(router: ConnectRouter, options: AdminRoutesOptions =
     throw new TypeError("health must be the result of createHealth(), or false");
   }
   const observation = observe(router, options.name);
-  const host = hostOf(router);
-  host.unmount?.();
+  unmounts().get(router)?.();
   setLayer(router, "textMode", textModeLayer);
 
   const closing: Closing = { closed: false, waiters: new Set() };
@@ -100,11 +104,6 @@ export function adminRoutes(router: ConnectRouter, options: AdminRoutesOptions =
   for (const { service } of services) health.declare(service.typeName);
   adminServices().mounts++;
 
-  if (options.access === undefined) {
-    const announce = (baseUrl = ""): void => announceToken(pagePath && baseUrl + pagePath);
-    if (host.onListening) host.onListening.push(announce);
-    else announce();
-  }
   const shutDown = (): void => {
     closing.closed = true;
     health.shutdown();
@@ -118,7 +117,20 @@ export function adminRoutes(router: ConnectRouter, options: AdminRoutesOptions =
     remove(router, (each) => own.has(each));
     observation.close();
   };
-  Object.assign(host, { shutDown, close, unmount });
+  const lifeCycle = lifeCycleOf(router);
+  const stopFollowing = lifeCycle.follow((phase) => {
+    if (phase === "serving" && options.access === undefined) {
+      announceToken(pagePath && (lifeCycle.baseUrl ?? "") + pagePath);
+    } else if (phase === "draining") health.shutdown();
+    else if (phase === "stopping") shutDown();
+    else if (phase === "closed") close();
+    // A `Health` of the app's stays as it is, for another try.
+    else if (phase === "failed") unmount();
+  });
+  unmounts().set(router, () => {
+    stopFollowing();
+    unmount();
+  });
   return {
     health,
     get token(): string | undefined {

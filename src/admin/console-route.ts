@@ -1,6 +1,6 @@
 import type { UniversalHandler, UniversalHandlerFn } from "@connectrpc/connect/protocol";
 import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
-import { bodyOf } from "../web/body.ts";
+import { bodyOf } from "../protocol/body.ts";
 
 /** The console's path with its closing slash. Throws for anything but a plain path. */
 export function consolePath(path: string = "/_admin/"): string {

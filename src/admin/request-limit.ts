@@ -1,7 +1,7 @@
 import { Code } from "@connectrpc/connect";
 import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
 import type { LayeredRouter } from "../observe/layers.ts";
-import { bodyOf } from "../web/body.ts";
+import { bodyOf } from "../protocol/body.ts";
 
 export const maxRequestBytes = 1024 * 1024;
 

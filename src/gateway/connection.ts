@@ -1,6 +1,6 @@
 import * as http2 from "node:http2";
 import type { Duplex } from "node:stream";
-import { after } from "../node/durations.ts";
+import { after } from "../node/net/durations.ts";
 import { releaseSession, releaseStream } from "../runtime/deno-leaks.ts";
 import type { Dialer } from "./dial.ts";
 import { checkHeaders } from "./metadata.ts";

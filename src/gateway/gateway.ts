@@ -1,12 +1,12 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
-import { addCorsHeaders, answerPreflight } from "../node/node-cors.ts";
-import type { NodeRequest, NodeResponse } from "../node/node-http.ts";
-import { Base64Decoder } from "../web/base64-stream.ts";
-import { type Cors, type CorsOptions, createCors } from "../web/cors.ts";
-import { wireOf } from "../web/protocol.ts";
-import { answersInText } from "../web/text-mode.ts";
+import { addCorsHeaders, answerPreflight } from "../node/server/node-cors.ts";
+import type { NodeRequest, NodeResponse } from "../node/server/node-http.ts";
+import { Base64Decoder } from "../protocol/base64-stream.ts";
+import { type Cors, type CorsOptions, createCors } from "../protocol/cors.ts";
+import { wireOf } from "../protocol/wire.ts";
+import { answersInText } from "../protocol/text-mode.ts";
 import { adminFilter, type AdminKind } from "./admin-methods.ts";
 import { type Limits, ProxiedCall } from "./call.ts";
 import type { GatewayBackend } from "./dial.ts";

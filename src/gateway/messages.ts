@@ -1,5 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { compressedFlag, FrameScanner, type FrameSink } from "../web/frames.ts";
+import { compressedFlag, FrameScanner, type FrameSink } from "../protocol/frames.ts";
 
 /** Checks the frames of one direction of a call, and reads none of their payloads. */
 export class MessageCheck implements FrameSink {

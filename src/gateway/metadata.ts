@@ -2,7 +2,7 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import { Buffer } from "node:buffer";
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import type { NodeRequest } from "../node/node-http.ts";
+import type { NodeRequest } from "../node/server/node-http.ts";
 
 /** RFC 9110's hop-by-hop headers, and those that describe a body or an exchange of one hop. */
 const ownToHop = new Set([

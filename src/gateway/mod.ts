@@ -11,7 +11,7 @@
  *
  * @module
  */
-export type { CorsOptions } from "../web/cors.ts";
+export type { CorsOptions } from "../protocol/cors.ts";
 export type { AdminKind } from "./admin-methods.ts";
 export type { GatewayBackend, NetworkBackend, StreamBackend } from "./dial.ts";
 export { createGateway, type Gateway, type GatewayOptions } from "./gateway.ts";

@@ -1,11 +1,11 @@
 import type { ConnectError } from "@connectrpc/connect";
 import { Buffer } from "node:buffer";
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
-import { addCorsHeaders } from "../node/node-cors.ts";
-import type { NodeRequest, NodeResponse } from "../node/node-http.ts";
-import type { Cors } from "../web/cors.ts";
-import { encodeFrame, grpcWebTrailerFlag } from "../web/frames.ts";
-import type { Wire } from "../web/protocol.ts";
+import { addCorsHeaders } from "../node/server/node-cors.ts";
+import type { NodeRequest, NodeResponse } from "../node/server/node-http.ts";
+import type { Cors } from "../protocol/cors.ts";
+import { encodeFrame, grpcWebTrailerFlag } from "../protocol/frames.ts";
+import type { Wire } from "../protocol/wire.ts";
 
 /** The start of a response, held for one turn of the event loop so that a short one is one write. */
 interface Opening {

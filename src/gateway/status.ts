@@ -1,7 +1,7 @@
 /** The status of a call that its backend gave none, by gRPC's PROTOCOL-HTTP2.md. */
 import { Code, ConnectError } from "@connectrpc/connect";
 import { constants, type IncomingHttpHeaders, type IncomingHttpStatusHeader } from "node:http2";
-import { wireOf } from "../web/protocol.ts";
+import { wireOf } from "../protocol/wire.ts";
 
 /** gRPC's http-grpc-status-mapping.md. */
 const byHttpStatus: Record<number, Code> = {

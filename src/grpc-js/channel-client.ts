@@ -6,7 +6,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import type { UniversalClientFn, UniversalClientRequest } from "@connectrpc/connect/protocol";
 import type { Client, ClientDuplexStream, Metadata, StatusObject } from "@grpc/grpc-js";
 import { Buffer } from "node:buffer";
-import { encodeFrame, FrameScanner } from "../web/frames.ts";
+import { encodeFrame, FrameScanner } from "../protocol/frames.ts";
 import { copyMetadata, copyStatus, toMetadata } from "./metadata.ts";
 
 /** `onPeer` hears which backend the channel picked, once grpc-js can tell. */

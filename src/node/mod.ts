@@ -15,10 +15,10 @@
  *
  * @module
  */
-export type { OpenChannelOptions } from "./channel-options.ts";
-export type { ListenAddress, ListenOptions } from "./listen-options.ts";
-export type { NodeRequest, NodeResponse } from "./node-http.ts";
-export { observeServer, type ObserveServerOptions } from "./observe-server.ts";
-export { type Channel, openChannel } from "./open-channel.ts";
-export { type Peer, peer, type PeerIdentity } from "./peer.ts";
-export { serve, type ServeOptions, type Server } from "./serve.ts";
+export type { OpenChannelOptions } from "./client/channel-options.ts";
+export type { ListenAddress, ListenOptions } from "./server/listen-options.ts";
+export type { NodeRequest, NodeResponse } from "./server/node-http.ts";
+export { observeServer, type ObserveServerOptions } from "./server/observe-server.ts";
+export { type Channel, openChannel } from "./client/open-channel.ts";
+export { type Peer, peer, type PeerIdentity } from "./server/peer.ts";
+export { serve, type ServeOptions, type Server } from "./server/serve.ts";

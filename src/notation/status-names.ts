@@ -18,3 +18,6 @@ export const statusNames: readonly string[] = [
   "DATA_LOSS",
   "UNAUTHENTICATED",
 ];
+
+/** The codes that a working service does not give. The others may be its answer to a bad request. */
+export const faultCodes: readonly number[] = [2, 4, 8, 12, 13, 14, 15];

@@ -1,8 +1,8 @@
 import { startCall } from "../registry/calls.ts";
 import type { Server } from "../registry/entities.ts";
 import { type MethodStats, methodStats, type Protocol } from "../registry/methods.ts";
-import { timeoutOf, type Wire, wireOf } from "../web/protocol.ts";
-import type { DecodedRequest } from "../web/text-mode.ts";
+import { timeoutOf, type Wire, wireOf } from "../protocol/wire.ts";
+import type { DecodedRequest } from "../protocol/text-mode.ts";
 import type { Layer } from "./layers.ts";
 import { ServerCall } from "./server-call.ts";
 import { methodKey } from "./traffic.ts";

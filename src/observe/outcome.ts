@@ -3,8 +3,8 @@ import { Code } from "@connectrpc/connect";
 import { statusNames } from "../notation/status-names.ts";
 import type { Call } from "../registry/calls.ts";
 import { readClock } from "../registry/clock.ts";
-import { connectCodeName } from "../web/error-response.ts";
-import type { Wire } from "../web/protocol.ts";
+import { connectCodeName } from "../protocol/error-response.ts";
+import type { Wire } from "../protocol/wire.ts";
 
 export type Outcome = readonly [code: number, message: string];
 

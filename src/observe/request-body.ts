@@ -1,9 +1,9 @@
 import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
 import type { Call } from "../registry/calls.ts";
 import type { Socket } from "../registry/entities.ts";
-import { type Body, BodyTap, type Chunk } from "../web/body.ts";
-import { FrameScanner, type FrameSink } from "../web/frames.ts";
-import { isByteStream, type Wire } from "../web/protocol.ts";
+import { type Body, BodyTap, type Chunk } from "../protocol/body.ts";
+import { FrameScanner, type FrameSink } from "../protocol/frames.ts";
+import { isByteStream, type Wire } from "../protocol/wire.ts";
 
 /** Has a request's messages count for its socket and its call, as the handler reads them. */
 export function countReceived(

@@ -2,15 +2,15 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import type { UniversalHandlerFn, UniversalServerResponse } from "@connectrpc/connect/protocol";
 import { type Call, callLog, finishCall } from "../registry/calls.ts";
 import type { Socket } from "../registry/entities.ts";
-import { type Body, bodyOf, BodyTap, type Chunk } from "../web/body.ts";
+import { type Body, bodyOf, BodyTap, type Chunk } from "../protocol/body.ts";
 import {
   compressedFlag,
   concatBytes,
   FrameScanner,
   type FrameSink,
   isEndFrame,
-} from "../web/frames.ts";
-import type { Wire } from "../web/protocol.ts";
+} from "../protocol/frames.ts";
+import type { Wire } from "../protocol/wire.ts";
 import { type ClosingRequest, connectionOf, peerTextOf } from "./connection.ts";
 import { decompress } from "./decompress.ts";
 import { finishIfDropped } from "./dropped-calls.ts";

@@ -38,6 +38,8 @@ export interface Call extends CallRecord {
   /** Message bytes as on the wire, without framing. Undefined where they cannot be seen. */
   bytesSent: number | undefined;
   bytesReceived: number | undefined;
+  /** Whether a client's call is waiting for a stream, because its backend allows no more. */
+  isQueued: boolean;
   older: Call | undefined;
   newer: Call | undefined;
 }
@@ -102,6 +104,7 @@ export function startCall(
     startClock: readClock(),
     bytesSent: undefined,
     bytesReceived: undefined,
+    isQueued: false,
     older: log.newest,
     newer: undefined,
   };

@@ -32,6 +32,18 @@ export interface Server extends Entity, CallCounts {
   listenSockets: Socket[];
   /** Connections. Listen sockets are not among them. */
   sockets: Table<Socket>;
+  /** Set where the server refuses calls beyond a limit. */
+  callLimit?: CallLimit;
+}
+
+/** The state of `maxConcurrentCalls`. */
+export interface CallLimit {
+  readonly max: number;
+  /** How many places are taken. */
+  running: number;
+  /** How many calls were refused, and when the latest was. */
+  refused: number;
+  lastRefusedAt: number;
 }
 
 /** gRPC's connectivity states. */
@@ -107,4 +119,8 @@ export interface SocketDetails {
 export interface Socket extends Entity, SocketCounts {
   /** Read on demand, so that an idle socket holds no copy of its addresses and certificates. */
   details(): SocketDetails;
+  /** Since when the peer has sent nothing, not even the answer to a ping. Unset while it answers. */
+  silentSince?: number;
+  /** How many streams the peer allows at once. Set once a call has had to wait for one. */
+  streamLimit?: number;
 }

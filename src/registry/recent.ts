@@ -1,15 +1,10 @@
 /** Latencies and statuses of the last minute, in fixed memory. */
+import { bucketCount, bucketOf, percentileOf } from "../notation/latency-buckets.ts";
 import { statusNames } from "../notation/status-names.ts";
 
 export const sliceMs = 10_000;
 export const sliceCount = 6;
 
-/** Bucket bounds grow by a tenth, so a bucket's midpoint is within 4.8% of every value in it. */
-const growth = 1.1;
-const logGrowth = Math.log(growth);
-const floorMs = 0.01;
-/** Reaches from 10 µs to past an hour. */
-const bucketCount = 210;
 const sliceLength = bucketCount + statusNames.length;
 
 /** The window as a ring of slices. Time moves it on, so it needs no timer. */
@@ -51,8 +46,7 @@ export function recordRecent(recent: Recent, tick: number, code: number, ms: num
     recent.maxMs[slice] = 0;
     recent.counts.fill(0, base, base + sliceLength);
   }
-  const bucket = ms > floorMs ? Math.ceil(Math.log(ms / floorMs) / logGrowth) : 0;
-  recent.counts[base + Math.min(bucket, bucketCount - 1)]++;
+  recent.counts[base + bucketOf(ms)]++;
   recent.counts[base + bucketCount + code]++;
   if (ms > recent.maxMs[slice]) recent.maxMs[slice] = ms;
 }
@@ -81,8 +75,5 @@ export function addRecent(sum: RecentSum, recent: Recent, tick: number, timed: b
 
 /** The nearest-rank percentile, in milliseconds, of a sum that holds at least one call. */
 export function percentile(sum: RecentSum, percent: number): number {
-  let rank = Math.ceil(sum.timed * percent / 100);
-  let bucket = 0;
-  while ((rank -= sum.buckets[bucket]) > 0) bucket++;
-  return Math.min(sum.maxMs, floorMs * growth ** bucket * 2 / (1 + growth));
+  return percentileOf(sum.buckets, sum.timed, sum.maxMs, percent);
 }

@@ -1,4 +1,5 @@
-import { clip } from "./clip.ts";
+import { clip, maxTextLength } from "./clip.ts";
+import { processState } from "./process-state.ts";
 
 /** As in grpc-go. */
 const maxEvents = 30;
@@ -43,4 +44,29 @@ export function logEvent(
   if (trace.events.length >= maxEvents) trace.events.shift();
   trace.events.push({ at: Date.now(), severity, description: clip(description), childId });
   trace.logged++;
+}
+
+const repeats = processState(
+  "traceRepeats",
+  () => new WeakMap<TraceEvent, { kind: string; count: number; firstAt: number }>(),
+);
+
+/**
+ * Logs an event that a peer can cause again and again. It replaces the earlier event of the same
+ * `kind` and says how many there were, so repeats cannot push other events out. A kind must hold no
+ * text that a peer chooses.
+ */
+export function logRepeated(
+  trace: Trace,
+  kind: string,
+  severity: Severity,
+  description: string,
+): void {
+  const at = trace.events.findIndex((event) => repeats().get(event)?.kind === kind);
+  const earlier = at < 0 ? undefined : repeats().get(trace.events.splice(at, 1)[0]);
+  const count = (earlier?.count ?? 0) + 1;
+  const firstAt = earlier?.firstAt ?? Date.now();
+  const tally = earlier ? ` (${count} times since ${new Date(firstAt).toISOString()})` : "";
+  logEvent(trace, severity, clip(description, maxTextLength - tally.length) + tally);
+  repeats().set(trace.events.at(-1)!, { kind, count, firstAt });
 }

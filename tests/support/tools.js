@@ -2,6 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, realpathSync } from "node:fs";
 import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
@@ -18,6 +19,12 @@ function succeeds(program, ...args) {
   return spawnSync(program, args, { stdio: "ignore" }).status === 0;
 }
 
+/** The program in a runtime's npm package, which prints its own path when given `args`. */
+function fetchedRuntime(spec, ...command) {
+  const args = ["-y", "--prefer-offline", "-p", spec, "--", ...command];
+  return spawnSync("npx", args, { encoding: "utf8", cwd: tmpdir() }).stdout?.trim() || undefined;
+}
+
 const finders = {
   // Deno answers to "node" where there is none.
   node: () =>
@@ -28,6 +35,11 @@ const finders = {
   chromium: () =>
     process.env.CHROMIUM ?? onPath("chromium", "chromium-browser", "google-chrome")[0],
   taskset: () => onPath("taskset")[0],
+  nginx: () => onPath("nginx")[0] ?? ["/usr/sbin/nginx"].find(existsSync),
+  h2load: () => onPath("h2load")[0],
+  promtool: () => onPath("promtool")[0],
+  node24: () => fetchedRuntime("node@24", "node", "-p", "process.execPath"),
+  "deno-newest": () => fetchedRuntime("deno@2.9.6", "deno", "eval", "console.log(Deno.execPath())"),
   prometheus: () => onPath("prometheus")[0],
   "python3-grpcio": () =>
     onPath("python3").find((path) => succeeds(path, "-c", "import grpc, google.protobuf")),

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file connectadmin/v1/insight.proto.
  */
 export const file_connectadmin_v1_insight: GenFile = /*@__PURE__*/
-  fileDesc("Ch1jb25uZWN0YWRtaW4vdjEvaW5zaWdodC5wcm90bxIPY29ubmVjdGFkbWluLnYxIjwKEUdldEluc2lnaHRSZXF1ZXN0EhAKCGFwcF9vbmx5GAEgASgIEhUKDW1heF9pbl9mbGlnaHQYAiABKAUiPwoSR2V0SW5zaWdodFJlc3BvbnNlEikKB2luc2lnaHQYASABKAsyGC5jb25uZWN0YWRtaW4udjEuSW5zaWdodCJrChNXYXRjaEluc2lnaHRSZXF1ZXN0EhAKCGFwcF9vbmx5GAEgASgIEhUKDW1heF9pbl9mbGlnaHQYAiABKAUSKwoIaW50ZXJ2YWwYAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iQQoUV2F0Y2hJbnNpZ2h0UmVzcG9uc2USKQoHaW5zaWdodBgBIAEoCzIYLmNvbm5lY3RhZG1pbi52MS5JbnNpZ2h0IpEDCgdJbnNpZ2h0EigKBHRpbWUYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEikKBXNpbmNlGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIpCgZ3aW5kb3cYAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SKAoHbWV0aG9kcxgEIAMoCzIXLmNvbm5lY3RhZG1pbi52MS5NZXRob2QSLAoMc2VydmVyX3RvdGFsGAUgASgLMhYuY29ubmVjdGFkbWluLnYxLlN0YXRzEiwKDGNsaWVudF90b3RhbBgGIAEoCzIWLmNvbm5lY3RhZG1pbi52MS5TdGF0cxIoCglpbl9mbGlnaHQYByADKAsyFS5jb25uZWN0YWRtaW4udjEuQ2FsbBIuCg9yZWNlbnRfZmFpbHVyZXMYCCADKAsyFS5jb25uZWN0YWRtaW4udjEuQ2FsbBImCgdzbG93ZXN0GAkgAygLMhUuY29ubmVjdGFkbWluLnYxLkNhbGwilgIKBk1ldGhvZBIjCgRzaWRlGAEgASgOMhUuY29ubmVjdGFkbWluLnYxLlNpZGUSDAoEbmFtZRgCIAEoCRIOCgZ0YXJnZXQYAyABKAkSIwoEa2luZBgEIAEoDjIVLmNvbm5lY3RhZG1pbi52MS5LaW5kEikKB3RyYWZmaWMYBSABKA4yGC5jb25uZWN0YWRtaW4udjEuVHJhZmZpYxIRCglzZXJ2ZXJfaWQYBiABKAMSEgoKY2hhbm5lbF9pZBgHIAEoAxIlCgVzdGF0cxgIIAEoCzIWLmNvbm5lY3RhZG1pbi52MS5TdGF0cxIrCgxsYXN0X2ZhaWx1cmUYCSABKAsyFS5jb25uZWN0YWRtaW4udjEuQ2FsbCKoAwoFU3RhdHMSDwoHc3RhcnRlZBgBIAEoAxIRCglpbl9mbGlnaHQYAiABKAMSMwoHYnlfY29kZRgDIAMoCzIiLmNvbm5lY3RhZG1pbi52MS5TdGF0cy5CeUNvZGVFbnRyeRI7CgtieV9wcm90b2NvbBgEIAMoCzImLmNvbm5lY3RhZG1pbi52MS5TdGF0cy5CeVByb3RvY29sRW50cnkSQAoOcmVjZW50X2J5X2NvZGUYBSADKAsyKC5jb25uZWN0YWRtaW4udjEuU3RhdHMuUmVjZW50QnlDb2RlRW50cnkSMAoOcmVjZW50X2xhdGVuY3kYBiABKAsyGC5jb25uZWN0YWRtaW4udjEuTGF0ZW5jeRotCgtCeUNvZGVFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAM6AjgBGjEKD0J5UHJvdG9jb2xFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAM6AjgBGjMKEVJlY2VudEJ5Q29kZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAzoCOAEiqQEKB0xhdGVuY3kSJgoDcDUwGAEgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiYKA3A5MBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhImCgNwOTkYAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SJgoDbWF4GAQgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIp8DCgRDYWxsEiMKBHNpZGUYASABKA4yFS5jb25uZWN0YWRtaW4udjEuU2lkZRIOCgZtZXRob2QYAiABKAkSDgoGdGFyZ2V0GAMgASgJEiMKBGtpbmQYBCABKA4yFS5jb25uZWN0YWRtaW4udjEuS2luZBIpCgd0cmFmZmljGAUgASgOMhguY29ubmVjdGFkbWluLnYxLlRyYWZmaWMSEAoIcHJvdG9jb2wYBiABKAkSLgoKc3RhcnRfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKwoIZHVyYXRpb24YCCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SLAoIZGVhZGxpbmUYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEgwKBHBlZXIYCiABKAkSDAoEY29kZRgLIAEoCRIPCgdtZXNzYWdlGAwgASgJEhEKCXNlcnZlcl9pZBgNIAEoAxISCgpjaGFubmVsX2lkGA4gASgDEhEKCXNvY2tldF9pZBgPIAEoAyo+CgRTaWRlEhQKEFNJREVfVU5TUEVDSUZJRUQQABIPCgtTSURFX1NFUlZFUhABEg8KC1NJREVfQ0xJRU5UEAIqewoES2luZBIUChBLSU5EX1VOU1BFQ0lGSUVEEAASDgoKS0lORF9VTkFSWRABEhkKFUtJTkRfU0VSVkVSX1NUUkVBTUlORxACEhkKFUtJTkRfQ0xJRU5UX1NUUkVBTUlORxADEhcKE0tJTkRfQklESV9TVFJFQU1JTkcQBCpZCgdUcmFmZmljEhcKE1RSQUZGSUNfVU5TUEVDSUZJRUQQABIPCgtUUkFGRklDX0FQUBABEhEKDVRSQUZGSUNfQURNSU4QAhIRCg1UUkFGRklDX1BST0JFEAMyxgEKDkluc2lnaHRTZXJ2aWNlElUKCkdldEluc2lnaHQSIi5jb25uZWN0YWRtaW4udjEuR2V0SW5zaWdodFJlcXVlc3QaIy5jb25uZWN0YWRtaW4udjEuR2V0SW5zaWdodFJlc3BvbnNlEl0KDFdhdGNoSW5zaWdodBIkLmNvbm5lY3RhZG1pbi52MS5XYXRjaEluc2lnaHRSZXF1ZXN0GiUuY29ubmVjdGFkbWluLnYxLldhdGNoSW5zaWdodFJlc3BvbnNlMAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp]);
+  fileDesc("Ch1jb25uZWN0YWRtaW4vdjEvaW5zaWdodC5wcm90bxIPY29ubmVjdGFkbWluLnYxIpMBChFHZXRJbnNpZ2h0UmVxdWVzdBIQCghhcHBfb25seRgBIAEoCBIVCg1tYXhfaW5fZmxpZ2h0GAIgASgFEioKB2hpc3RvcnkYAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKaGlzdG9yeV9vZhgEIAMoCRIVCg1pbnN0YW5jZV9vbmx5GAUgASgIIj8KEkdldEluc2lnaHRSZXNwb25zZRIpCgdpbnNpZ2h0GAEgASgLMhguY29ubmVjdGFkbWluLnYxLkluc2lnaHQiawoTV2F0Y2hJbnNpZ2h0UmVxdWVzdBIQCghhcHBfb25seRgBIAEoCBIVCg1tYXhfaW5fZmxpZ2h0GAIgASgFEisKCGludGVydmFsGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIkEKFFdhdGNoSW5zaWdodFJlc3BvbnNlEikKB2luc2lnaHQYASABKAsyGC5jb25uZWN0YWRtaW4udjEuSW5zaWdodCKrBwoHSW5zaWdodBIoCgR0aW1lGAEgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIpCgVzaW5jZRgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKQoGd2luZG93GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEigKB21ldGhvZHMYBCADKAsyFy5jb25uZWN0YWRtaW4udjEuTWV0aG9kEiwKDHNlcnZlcl90b3RhbBgFIAEoCzIWLmNvbm5lY3RhZG1pbi52MS5TdGF0cxIsCgxjbGllbnRfdG90YWwYBiABKAsyFi5jb25uZWN0YWRtaW4udjEuU3RhdHMSKAoJaW5fZmxpZ2h0GAcgAygLMhUuY29ubmVjdGFkbWluLnYxLkNhbGwSLgoPcmVjZW50X2ZhaWx1cmVzGAggAygLMhUuY29ubmVjdGFkbWluLnYxLkNhbGwSJgoHc2xvd2VzdBgJIAMoCzIVLmNvbm5lY3RhZG1pbi52MS5DYWxsEisKCGluc3RhbmNlGAogASgLMhkuY29ubmVjdGFkbWluLnYxLkluc3RhbmNlEisKCGNvdmVyYWdlGAsgASgLMhkuY29ubmVjdGFkbWluLnYxLkNvdmVyYWdlEikKB3Byb2Nlc3MYDCABKAsyGC5jb25uZWN0YWRtaW4udjEuUHJvY2VzcxIsCgZ0aHJvd24YDSADKAsyHC5jb25uZWN0YWRtaW4udjEuVGhyb3duR3JvdXASJgoGc3RyYXlzGA4gAygLMhYuY29ubmVjdGFkbWluLnYxLlN0cmF5EigKB2NhbGxlcnMYDyADKAsyFy5jb25uZWN0YWRtaW4udjEuQ2FsbGVyEiQKBXN0dWNrGBAgAygLMhUuY29ubmVjdGFkbWluLnYxLkNhbGwSPQoSc2lsZW50X2Nvbm5lY3Rpb25zGBEgAygLMiEuY29ubmVjdGFkbWluLnYxLlNpbGVudENvbm5lY3Rpb24SLwoLY2FsbF9saW1pdHMYEiADKAsyGi5jb25uZWN0YWRtaW4udjEuQ2FsbExpbWl0EjQKDnNlcnZlcl9oaXN0b3J5GBMgASgLMhwuY29ubmVjdGFkbWluLnYxLkNhbGxIaXN0b3J5EjQKDmNsaWVudF9oaXN0b3J5GBQgASgLMhwuY29ubmVjdGFkbWluLnYxLkNhbGxIaXN0b3J5EhEKCXRyYWNlX3VybBgVIAEoCSKRAQoISW5zdGFuY2USCgoCaWQYASABKAkSDAoEaG9zdBgCIAEoCRILCgNwaWQYAyABKAUSLgoKc3RhcnRfdGltZRgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDwoHcnVudGltZRgFIAEoCRIMCgRuYW1lGAYgASgJEg8KB3ZlcnNpb24YByABKAkilQEKCENvdmVyYWdlEhUKDXRocm93bl9lcnJvcnMYASABKAgSFAoMbGlua2VkX2NhbGxzGAIgASgIEhoKEnVud2F0Y2hlZF9zZXJ2aWNlcxgDIAMoCRIUCgxpbnRlcmNlcHRvcnMYBCABKAgSFQoNdW5rbm93bl9wYXRocxgFIAEoCBITCgtwYXRoX3ByZWZpeBgGIAEoCSK9AwoHUHJvY2VzcxIsCgpsb29wX2RlbGF5GAEgASgLMhguY29ubmVjdGFkbWluLnYxLkxhdGVuY3kSFQoIbG9vcF91c2UYAiABKAJIAIgBARIQCgNjcHUYAyABKAJIAYgBARIVCghnY19zaGFyZRgEIAEoAkgCiAEBEhwKD2hlYXBfdXNlZF9ieXRlcxgFIAEoAUgDiAEBEh0KEGhlYXBfbGltaXRfYnl0ZXMYBiABKAFIBIgBARIdChBoZWFwX2Zsb29yX2J5dGVzGAcgASgBSAWIAQESGwoOcmVzaWRlbnRfYnl0ZXMYCCABKAFIBogBARImCgZzdGFsbHMYCSADKAsyFi5jb25uZWN0YWRtaW4udjEuU3RhbGwSMAoHaGlzdG9yeRgKIAEoCzIfLmNvbm5lY3RhZG1pbi52MS5Qcm9jZXNzSGlzdG9yeUILCglfbG9vcF91c2VCBgoEX2NwdUILCglfZ2Nfc2hhcmVCEgoQX2hlYXBfdXNlZF9ieXRlc0ITChFfaGVhcF9saW1pdF9ieXRlc0ITChFfaGVhcF9mbG9vcl9ieXRlc0IRCg9fcmVzaWRlbnRfYnl0ZXMioQEKBVN0YWxsEi4KCnN0YXJ0X3RpbWUYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKCGR1cmF0aW9uGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg4KBm1ldGhvZBgDIAEoCRIrCghjcHVfdGltZRgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiLxAQoOUHJvY2Vzc0hpc3RvcnkSLgoKc3RhcnRfdGltZRgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJwoEc3RlcBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhINCgVzdGVwcxgDIAMoDRIZChFtYXhfbG9vcF9kZWxheV9tcxgEIAMoAhISCgpzdGFsbGVkX21zGAUgAygCEhAKCGxvb3BfdXNlGAYgAygCEgsKA2NwdRgHIAMoAhIQCghnY19zaGFyZRgIIAMoAhIXCg9oZWFwX3VzZWRfYnl0ZXMYCSADKAIilgIKC0NhbGxIaXN0b3J5Ei4KCnN0YXJ0X3RpbWUYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEicKBHN0ZXAYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SDQoFc3RlcHMYAyADKA0SDQoFY2FsbHMYBCADKA0SDgoGZmFpbGVkGAUgAygNEhEKCWNhbmNlbGxlZBgGIAMoDRIOCgZmYXVsdHMYByADKA0SEAoIdG9wX2NvZGUYCCADKA0SDgoGcDUwX21zGAkgAygCEg4KBnA5OV9tcxgKIAMoAhIPCgdtZWFuX21zGAsgAygCEhoKEm1lYW5fZGVwZW5kZW5jeV9tcxgMIAMoAiJsCgtMYXRlc3RDYWxscxIOCgZhZ2VfbXMYASADKAISDQoFY29kZXMYAiADKA0SEwoLZHVyYXRpb25fbXMYAyADKAISEgoKdGltZW91dF9tcxgEIAMoAhIVCg1kZXBlbmRlbmN5X21zGAUgAygCIugDCgtUaHJvd25Hcm91cBIKCgJpZBgBIAEoCRIrCgVjaGFpbhgCIAMoCzIcLmNvbm5lY3RhZG1pbi52MS5UaHJvd25FcnJvchIlCgVwbGFjZRgDIAEoCzIWLmNvbm5lY3RhZG1pbi52MS5GcmFtZRIpCgd0aHJvd2VyGAQgASgOMhguY29ubmVjdGFkbWluLnYxLlRocm93ZXISDQoFY291bnQYBSABKAMSFAoMcmVjZW50X2NvdW50GAYgASgDEi4KCmZpcnN0X3RpbWUYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi0KCWxhc3RfdGltZRgIIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASPQoJYnlfbWV0aG9kGAkgAygLMiouY29ubmVjdGFkbWluLnYxLlRocm93bkdyb3VwLkJ5TWV0aG9kRW50cnkSKAoJbGFzdF9jYWxsGAogASgLMhUuY29ubmVjdGFkbWluLnYxLkNhbGwSMAoRZmFpbGVkX2RlcGVuZGVuY3kYCyABKAsyFS5jb25uZWN0YWRtaW4udjEuQ2FsbBovCg1CeU1ldGhvZEVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAzoCOAEiYQoLVGhyb3duRXJyb3ISDAoEdHlwZRgBIAEoCRIPCgdtZXNzYWdlGAIgASgJEgwKBGNvZGUYAyABKAkSJQoFc3RhY2sYBCADKAsyFi5jb25uZWN0YWRtaW4udjEuRnJhbWUiVQoFRnJhbWUSEAoIZnVuY3Rpb24YASABKAkSDAoEZmlsZRgCIAEoCRIMCgRsaW5lGAMgASgFEg4KBmNvbHVtbhgEIAEoBRIOCgZpc19hcHAYBSABKAgiowIKBVN0cmF5EigKBGtpbmQYASABKA4yGi5jb25uZWN0YWRtaW4udjEuU3RyYXlLaW5kEgwKBHBhdGgYAiABKAkSFAoMY29udGVudF90eXBlGAMgASgJEg4KBmRldGFpbBgEIAEoCRINCgVjb3VudBgFIAEoAxIUCgxyZWNlbnRfY291bnQYBiABKAMSLgoKZmlyc3RfdGltZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLQoJbGFzdF90aW1lGAggASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgRwZWVyGAkgASgJEhIKCnVzZXJfYWdlbnQYCiABKAkSFgoObmVhcmVzdF9tZXRob2QYCyABKAkiiQEKBkNhbGxlchIPCgdhZGRyZXNzGAEgASgJEhAKCGlkZW50aXR5GAIgASgJEhIKCnVzZXJfYWdlbnQYAyABKAkSFAoMcmVjZW50X2NhbGxzGAQgASgDEhcKD3JlY2VudF9mYWlsdXJlcxgFIAEoAxIZChFsYXN0X2ZhaWx1cmVfY29kZRgGIAEoCSLrAQoKRGVwZW5kZW5jeRIOCgZtZXRob2QYASABKAkSDgoGdGFyZ2V0GAIgASgJEhQKDHJlY2VudF9jYWxscxgDIAEoAxIXCg9yZWNlbnRfZmFpbHVyZXMYBCABKAMSLgoLcmVjZW50X3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SHgoWcmVjZW50X3NoYXJlZF9mYWlsdXJlcxgGIAEoAxIRCglpbl9mbGlnaHQYByABKAMSKwoMbGFzdF9mYWlsdXJlGAggASgLMhUuY29ubmVjdGFkbWluLnYxLkNhbGwibgoMTGF0ZUhhbmRsZXJzEg0KBWNvdW50GAEgASgDEicKBG1lYW4YAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SJgoDbWF4GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIpgBChBTaWxlbnRDb25uZWN0aW9uEg4KBnRhcmdldBgBIAEoCRIMCgRwZWVyGAIgASgJEhIKCmNoYW5uZWxfaWQYAyABKAMSEQoJc29ja2V0X2lkGAQgASgDEikKBXNpbmNlGAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIUCgxvcGVuX3N0cmVhbXMYBiABKAMihAEKCUNhbGxMaW1pdBIRCglzZXJ2ZXJfaWQYASABKAMSCwoDbWF4GAIgASgDEg8KB3J1bm5pbmcYAyABKAMSDwoHcmVmdXNlZBgEIAEoAxI1ChFsYXN0X3JlZnVzYWxfdGltZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiyQUKBk1ldGhvZBIjCgRzaWRlGAEgASgOMhUuY29ubmVjdGFkbWluLnYxLlNpZGUSDAoEbmFtZRgCIAEoCRIOCgZ0YXJnZXQYAyABKAkSIwoEa2luZBgEIAEoDjIVLmNvbm5lY3RhZG1pbi52MS5LaW5kEikKB3RyYWZmaWMYBSABKA4yGC5jb25uZWN0YWRtaW4udjEuVHJhZmZpYxIRCglzZXJ2ZXJfaWQYBiABKAMSEgoKY2hhbm5lbF9pZBgHIAEoAxIlCgVzdGF0cxgIIAEoCzIWLmNvbm5lY3RhZG1pbi52MS5TdGF0cxIrCgxsYXN0X2ZhaWx1cmUYCSABKAsyFS5jb25uZWN0YWRtaW4udjEuQ2FsbBItCgdoaXN0b3J5GAogASgLMhwuY29ubmVjdGFkbWluLnYxLkNhbGxIaXN0b3J5EiwKBmxhdGVzdBgLIAEoCzIcLmNvbm5lY3RhZG1pbi52MS5MYXRlc3RDYWxscxIxCgxkZXBlbmRlbmNpZXMYDCADKAsyGy5jb25uZWN0YWRtaW4udjEuRGVwZW5kZW5jeRIoCgdjYWxsZXJzGA0gAygLMhcuY29ubmVjdGFkbWluLnYxLkNhbGxlchISCgpydW5uaW5nX29uGA4gASgDEhcKD3N0YWxsZWRfcmVhZGVycxgPIAEoAxIOCgZxdWV1ZWQYECABKAMSFAoMc3RyZWFtX2xpbWl0GBEgASgDEjQKDWxhdGVfaGFuZGxlcnMYEiABKAsyHS5jb25uZWN0YWRtaW4udjEuTGF0ZUhhbmRsZXJzEhsKE3JlY2VudF9uZXdfY2hhbm5lbHMYEyABKAMSHAoUcmVjZW50X3Vuc2Vlbl9lcnJvcnMYFCABKAMSMwoQb2xkZXN0X2luX2ZsaWdodBgVIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiLYAwoFU3RhdHMSDwoHc3RhcnRlZBgBIAEoAxIRCglpbl9mbGlnaHQYAiABKAMSMwoHYnlfY29kZRgDIAMoCzIiLmNvbm5lY3RhZG1pbi52MS5TdGF0cy5CeUNvZGVFbnRyeRI7CgtieV9wcm90b2NvbBgEIAMoCzImLmNvbm5lY3RhZG1pbi52MS5TdGF0cy5CeVByb3RvY29sRW50cnkSQAoOcmVjZW50X2J5X2NvZGUYBSADKAsyKC5jb25uZWN0YWRtaW4udjEuU3RhdHMuUmVjZW50QnlDb2RlRW50cnkSMAoOcmVjZW50X2xhdGVuY3kYBiABKAsyGC5jb25uZWN0YWRtaW4udjEuTGF0ZW5jeRIuCgtyZWNlbnRfdGltZRgHIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhotCgtCeUNvZGVFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAM6AjgBGjEKD0J5UHJvdG9jb2xFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAM6AjgBGjMKEVJlY2VudEJ5Q29kZUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAzoCOAEi0QEKB0xhdGVuY3kSJgoDcDUwGAEgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiYKA3A5MBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhImCgNwOTkYAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SJgoDbWF4GAQgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg8KB2J1Y2tldHMYBSADKA0SFQoNYnVja2V0X2NvdW50cxgGIAMoDSKOBQoEQ2FsbBIjCgRzaWRlGAEgASgOMhUuY29ubmVjdGFkbWluLnYxLlNpZGUSDgoGbWV0aG9kGAIgASgJEg4KBnRhcmdldBgDIAEoCRIjCgRraW5kGAQgASgOMhUuY29ubmVjdGFkbWluLnYxLktpbmQSKQoHdHJhZmZpYxgFIAEoDjIYLmNvbm5lY3RhZG1pbi52MS5UcmFmZmljEhAKCHByb3RvY29sGAYgASgJEi4KCnN0YXJ0X3RpbWUYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKCGR1cmF0aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiwKCGRlYWRsaW5lGAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgRwZWVyGAogASgJEgwKBGNvZGUYCyABKAkSDwoHbWVzc2FnZRgMIAEoCRIRCglzZXJ2ZXJfaWQYDSABKAMSEgoKY2hhbm5lbF9pZBgOIAEoAxIRCglzb2NrZXRfaWQYDyABKAMSCgoCaWQYECABKAMSEAoIdHJhY2VfaWQYESABKAkSEgoKdXNlcl9hZ2VudBgSIAEoCRInCghjaGlsZHJlbhgTIAMoCzIVLmNvbm5lY3RhZG1pbi52MS5DYWxsEhMKC2NoaWxkX2NvdW50GBQgASgDEhEKCXRocm93bl9pZBgVIAEoCRIlCgVzdHVjaxgWIAEoDjIWLmNvbm5lY3RhZG1pbi52MS5TdHVjaxIsCglzdHVja19mb3IYFyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFQoNbWVzc2FnZXNfc2VudBgYIAEoAypgCgVTdHVjaxIVChFTVFVDS19VTlNQRUNJRklFRBAAEhQKEFNUVUNLX1JVTk5JTkdfT04QARIYChRTVFVDS19SRUFERVJfU1RBTExFRBACEhAKDFNUVUNLX1FVRVVFRBADKmQKB1Rocm93ZXISFwoTVEhST1dFUl9VTlNQRUNJRklFRBAAEhMKD1RIUk9XRVJfSEFORExFUhABEhIKDlRIUk9XRVJfU1RSRUFNEAISFwoTVEhST1dFUl9JTlRFUkNFUFRPUhADKuYBCglTdHJheUtpbmQSGgoWU1RSQVlfS0lORF9VTlNQRUNJRklFRBAAEh0KGVNUUkFZX0tJTkRfVU5LTk9XTl9NRVRIT0QQARIbChdTVFJBWV9LSU5EX1VOS05PV05fUEFUSBACEiEKHVNUUkFZX0tJTkRfV1JPTkdfQ09OVEVOVF9UWVBFEAMSIAocU1RSQVlfS0lORF9XUk9OR19IVFRQX01FVEhPRBAEEh4KGlNUUkFZX0tJTkRfR1JQQ19PVkVSX0hUVFAxEAUSHAoYU1RSQVlfS0lORF9UTFNfSEFORFNIQUtFEAYqPgoEU2lkZRIUChBTSURFX1VOU1BFQ0lGSUVEEAASDwoLU0lERV9TRVJWRVIQARIPCgtTSURFX0NMSUVOVBACKnsKBEtpbmQSFAoQS0lORF9VTlNQRUNJRklFRBAAEg4KCktJTkRfVU5BUlkQARIZChVLSU5EX1NFUlZFUl9TVFJFQU1JTkcQAhIZChVLSU5EX0NMSUVOVF9TVFJFQU1JTkcQAxIXChNLSU5EX0JJRElfU1RSRUFNSU5HEAQqWQoHVHJhZmZpYxIXChNUUkFGRklDX1VOU1BFQ0lGSUVEEAASDwoLVFJBRkZJQ19BUFAQARIRCg1UUkFGRklDX0FETUlOEAISEQoNVFJBRkZJQ19QUk9CRRADMsYBCg5JbnNpZ2h0U2VydmljZRJVCgpHZXRJbnNpZ2h0EiIuY29ubmVjdGFkbWluLnYxLkdldEluc2lnaHRSZXF1ZXN0GiMuY29ubmVjdGFkbWluLnYxLkdldEluc2lnaHRSZXNwb25zZRJdCgxXYXRjaEluc2lnaHQSJC5jb25uZWN0YWRtaW4udjEuV2F0Y2hJbnNpZ2h0UmVxdWVzdBolLmNvbm5lY3RhZG1pbi52MS5XYXRjaEluc2lnaHRSZXNwb25zZTABYgZwcm90bzM", [file_google_protobuf_duration, file_google_protobuf_timestamp]);
 
 /**
  * Selects what GetInsight returns.
@@ -33,6 +33,28 @@ export type GetInsightRequest = Message<"connectadmin.v1.GetInsightRequest"> & {
    * @generated from field: int32 max_in_flight = 2;
    */
   maxInFlight: number;
+
+  /**
+   * How much history to send, up to the hour that is kept. Unset sends none.
+   *
+   * @generated from field: google.protobuf.Duration history = 3;
+   */
+  history?: Duration | undefined;
+
+  /**
+   * Sends the history of the methods with these names alone. Empty sends that of all. The history
+   * of the totals and of the process is sent either way.
+   *
+   * @generated from field: repeated string history_of = 4;
+   */
+  historyOf: string[];
+
+  /**
+   * Sends `time` and `instance` and nothing else, to find out cheaply which process answers.
+   *
+   * @generated from field: bool instance_only = 5;
+   */
+  instanceOnly: boolean;
 };
 
 /**
@@ -164,7 +186,8 @@ export type Insight = Message<"connectadmin.v1.Insight"> & {
   clientTotal?: Stats | undefined;
 
   /**
-   * Oldest first. The totals tell how many there are in all.
+   * Oldest first. Where there are too many to list, the methods share the places, so that one
+   * method's calls cannot hide another's. The totals tell how many there are in all.
    *
    * @generated from field: repeated connectadmin.v1.Call in_flight = 7;
    */
@@ -183,6 +206,90 @@ export type Insight = Message<"connectadmin.v1.Insight"> & {
    * @generated from field: repeated connectadmin.v1.Call slowest = 9;
    */
   slowest: Call[];
+
+  /**
+   * The process that answered. Unset on a server that predates this field and all those below.
+   *
+   * @generated from field: connectadmin.v1.Instance instance = 10;
+   */
+  instance?: Instance | undefined;
+
+  /**
+   * What this process can and cannot see.
+   *
+   * @generated from field: connectadmin.v1.Coverage coverage = 11;
+   */
+  coverage?: Coverage | undefined;
+
+  /**
+   * Unset where the runtime tells nothing of itself.
+   *
+   * @generated from field: connectadmin.v1.Process process = 12;
+   */
+  process?: Process | undefined;
+
+  /**
+   * What handlers and interceptors threw, latest first: at most 100 groups.
+   *
+   * @generated from field: repeated connectadmin.v1.ThrownGroup thrown = 13;
+   */
+  thrown: ThrownGroup[];
+
+  /**
+   * Requests that were no call, commonest in the window first: at most 20 of each kind.
+   *
+   * @generated from field: repeated connectadmin.v1.Stray strays = 14;
+   */
+  strays: Stray[];
+
+  /**
+   * The 10 heaviest and the 10 most failing callers of the app's methods in the window.
+   *
+   * @generated from field: repeated connectadmin.v1.Caller callers = 15;
+   */
+  callers: Caller[];
+
+  /**
+   * Calls with `stuck` set, longest stuck first: at most 3 of each kind for a method, and 100 in all.
+   *
+   * @generated from field: repeated connectadmin.v1.Call stuck = 16;
+   */
+  stuck: Call[];
+
+  /**
+   * Connections of channels whose peer answers nothing, not even a ping: at most 100.
+   *
+   * @generated from field: repeated connectadmin.v1.SilentConnection silent_connections = 17;
+   */
+  silentConnections: SilentConnection[];
+
+  /**
+   * The servers that have a limit on concurrent calls.
+   *
+   * @generated from field: repeated connectadmin.v1.CallLimit call_limits = 18;
+   */
+  callLimits: CallLimit[];
+
+  /**
+   * The history of all the app's served calls. Its latencies cover unary calls alone.
+   *
+   * @generated from field: connectadmin.v1.CallHistory server_history = 19;
+   */
+  serverHistory?: CallHistory | undefined;
+
+  /**
+   * The same for the calls that the app makes.
+   *
+   * @generated from field: connectadmin.v1.CallHistory client_history = 20;
+   */
+  clientHistory?: CallHistory | undefined;
+
+  /**
+   * A URL in which "{traceId}" stands for a call's `trace_id`. Empty if the app gave none.
+   *
+   * @generated from field: string trace_url = 21;
+   */
+  traceUrl: string;
 };
 
 /**
@@ -191,6 +298,921 @@ export type Insight = Message<"connectadmin.v1.Insight"> & {
  */
 export const InsightSchema: GenMessage<Insight> = /*@__PURE__*/
   messageDesc(file_connectadmin_v1_insight, 4);
+
+/**
+ * One process, or one isolate.
+ *
+ * @generated from message connectadmin.v1.Instance
+ */
+export type Instance = Message<"connectadmin.v1.Instance"> & {
+  /**
+   * Random, and new after each restart. Guarded answers carry it as "connect-admin-instance".
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * Each of the rest is unset where the runtime does not tell it, or the app did not give it.
+   *
+   * @generated from field: string host = 2;
+   */
+  host: string;
+
+  /**
+   * @generated from field: int32 pid = 3;
+   */
+  pid: number;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp start_time = 4;
+   */
+  startTime?: Timestamp | undefined;
+
+  /**
+   * Such as "node 24.1.0".
+   *
+   * @generated from field: string runtime = 5;
+   */
+  runtime: string;
+
+  /**
+   * @generated from field: string name = 6;
+   */
+  name: string;
+
+  /**
+   * @generated from field: string version = 7;
+   */
+  version: string;
+};
+
+/**
+ * Describes the message connectadmin.v1.Instance.
+ * Use `create(InstanceSchema)` to create a new message.
+ */
+export const InstanceSchema: GenMessage<Instance> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 5);
+
+/**
+ * What a process records, so that a reader can say what was not looked at.
+ *
+ * @generated from message connectadmin.v1.Coverage
+ */
+export type Coverage = Message<"connectadmin.v1.Coverage"> & {
+  /**
+   * False if `thrown` is withheld, as it is by default with open access.
+   *
+   * @generated from field: bool thrown_errors = 1;
+   */
+  thrownErrors: boolean;
+
+  /**
+   * Whether outgoing calls are tied to served calls. If not, there are no dependencies or children.
+   *
+   * @generated from field: bool linked_calls = 2;
+   */
+  linkedCalls: boolean;
+
+  /**
+   * Services whose thrown errors cannot be seen, because they were added before `adminRoutes` under
+   * another library's adapter.
+   *
+   * @generated from field: repeated string unwatched_services = 3;
+   */
+  unwatchedServices: string[];
+
+  /**
+   * False under another library's adapter, where an interceptor that throws before it calls the
+   * handler cannot be seen.
+   *
+   * @generated from field: bool interceptors = 4;
+   */
+  interceptors: boolean;
+
+  /**
+   * Whether requests for unknown paths are seen. That takes one of our adapters, or `observeServer`.
+   *
+   * @generated from field: bool unknown_paths = 5;
+   */
+  unknownPaths: boolean;
+
+  /**
+   * The `requestPathPrefix` of the router that answered. Empty if it has none, or it is not known.
+   *
+   * @generated from field: string path_prefix = 6;
+   */
+  pathPrefix: string;
+};
+
+/**
+ * Describes the message connectadmin.v1.Coverage.
+ * Use `create(CoverageSchema)` to create a new message.
+ */
+export const CoverageSchema: GenMessage<Coverage> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 6);
+
+/**
+ * The state of the runtime. Each figure is unset where the runtime does not tell it.
+ *
+ * @generated from message connectadmin.v1.Process
+ */
+export type Process = Message<"connectadmin.v1.Process"> & {
+  /**
+   * How late the event loop ran a timer, in the window.
+   *
+   * @generated from field: connectadmin.v1.Latency loop_delay = 1;
+   */
+  loopDelay?: Latency | undefined;
+
+  /**
+   * The share of the last 10 s or so in which the event loop was busy, from 0 to 1.
+   *
+   * @generated from field: optional float loop_use = 2;
+   */
+  loopUse?: number | undefined;
+
+  /**
+   * The CPU time of that stretch over its length. 1 is one core.
+   *
+   * @generated from field: optional float cpu = 3;
+   */
+  cpu?: number | undefined;
+
+  /**
+   * The share of that stretch which garbage collection took.
+   *
+   * @generated from field: optional float gc_share = 4;
+   */
+  gcShare?: number | undefined;
+
+  /**
+   * @generated from field: optional double heap_used_bytes = 5;
+   */
+  heapUsedBytes?: number | undefined;
+
+  /**
+   * The size at which the process runs out of memory, to compare `heap_used_bytes` with.
+   *
+   * @generated from field: optional double heap_limit_bytes = 6;
+   */
+  heapLimitBytes?: number | undefined;
+
+  /**
+   * The least heap in use during that stretch, which garbage does not inflate.
+   *
+   * @generated from field: optional double heap_floor_bytes = 7;
+   */
+  heapFloorBytes?: number | undefined;
+
+  /**
+   * @generated from field: optional double resident_bytes = 8;
+   */
+  residentBytes?: number | undefined;
+
+  /**
+   * The times when the event loop was blocked for 100 ms or more, newest first: at most 50.
+   *
+   * @generated from field: repeated connectadmin.v1.Stall stalls = 9;
+   */
+  stalls: Stall[];
+
+  /**
+   * @generated from field: connectadmin.v1.ProcessHistory history = 10;
+   */
+  history?: ProcessHistory | undefined;
+};
+
+/**
+ * Describes the message connectadmin.v1.Process.
+ * Use `create(ProcessSchema)` to create a new message.
+ */
+export const ProcessSchema: GenMessage<Process> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 7);
+
+/**
+ * One stretch in which the event loop ran nothing else.
+ *
+ * @generated from message connectadmin.v1.Stall
+ */
+export type Stall = Message<"connectadmin.v1.Stall"> & {
+  /**
+   * @generated from field: google.protobuf.Timestamp start_time = 1;
+   */
+  startTime?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Duration duration = 2;
+   */
+  duration?: Duration | undefined;
+
+  /**
+   * The served method whose code was measured to fill most of it. Empty where that is not known.
+   *
+   * @generated from field: string method = 3;
+   */
+  method: string;
+
+  /**
+   * The CPU time that the process used meanwhile. Far below `duration`, it means that the process
+   * waited in a blocking call, or was not scheduled.
+   *
+   * @generated from field: google.protobuf.Duration cpu_time = 4;
+   */
+  cpuTime?: Duration | undefined;
+};
+
+/**
+ * Describes the message connectadmin.v1.Stall.
+ * Use `create(StallSchema)` to create a new message.
+ */
+export const StallSchema: GenMessage<Stall> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 8);
+
+/**
+ * Columns of equal length, with one entry for each 10 s step, oldest first. The last step is not
+ * over yet. A figure that is not known is -1.
+ *
+ * @generated from message connectadmin.v1.ProcessHistory
+ */
+export type ProcessHistory = Message<"connectadmin.v1.ProcessHistory"> & {
+  /**
+   * When step 0 began.
+   *
+   * @generated from field: google.protobuf.Timestamp start_time = 1;
+   */
+  startTime?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Duration step = 2;
+   */
+  step?: Duration | undefined;
+
+  /**
+   * The number of each entry's step. Steps with no sample are left out.
+   *
+   * @generated from field: repeated uint32 steps = 3;
+   */
+  steps: number[];
+
+  /**
+   * @generated from field: repeated float max_loop_delay_ms = 4;
+   */
+  maxLoopDelayMs: number[];
+
+  /**
+   * The sum of the stalls that ended in the step.
+   *
+   * @generated from field: repeated float stalled_ms = 5;
+   */
+  stalledMs: number[];
+
+  /**
+   * @generated from field: repeated float loop_use = 6;
+   */
+  loopUse: number[];
+
+  /**
+   * @generated from field: repeated float cpu = 7;
+   */
+  cpu: number[];
+
+  /**
+   * @generated from field: repeated float gc_share = 8;
+   */
+  gcShare: number[];
+
+  /**
+   * @generated from field: repeated float heap_used_bytes = 9;
+   */
+  heapUsedBytes: number[];
+};
+
+/**
+ * Describes the message connectadmin.v1.ProcessHistory.
+ * Use `create(ProcessHistorySchema)` to create a new message.
+ */
+export const ProcessHistorySchema: GenMessage<ProcessHistory> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 9);
+
+/**
+ * Columns of equal length, with one entry for each 10 s step in which a call ended, oldest first. The
+ * last step may not be over yet. A latency that is not known is -1.
+ *
+ * @generated from message connectadmin.v1.CallHistory
+ */
+export type CallHistory = Message<"connectadmin.v1.CallHistory"> & {
+  /**
+   * When step 0 began. It is the same for all histories of one answer.
+   *
+   * @generated from field: google.protobuf.Timestamp start_time = 1;
+   */
+  startTime?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Duration step = 2;
+   */
+  step?: Duration | undefined;
+
+  /**
+   * The number of each entry's step.
+   *
+   * @generated from field: repeated uint32 steps = 3;
+   */
+  steps: number[];
+
+  /**
+   * @generated from field: repeated uint32 calls = 4;
+   */
+  calls: number[];
+
+  /**
+   * The calls with any status but OK.
+   *
+   * @generated from field: repeated uint32 failed = 5;
+   */
+  failed: number[];
+
+  /**
+   * Of those, the calls with CANCELLED.
+   *
+   * @generated from field: repeated uint32 cancelled = 6;
+   */
+  cancelled: number[];
+
+  /**
+   * Of those, the calls with a status that a working service does not give: UNKNOWN,
+   * DEADLINE_EXCEEDED, RESOURCE_EXHAUSTED, UNIMPLEMENTED, INTERNAL, UNAVAILABLE or DATA_LOSS.
+   *
+   * @generated from field: repeated uint32 faults = 7;
+   */
+  faults: number[];
+
+  /**
+   * The commonest of the faults, or else of the other failures, as a gRPC code. 0 if none failed.
+   *
+   * @generated from field: repeated uint32 top_code = 8;
+   */
+  topCode: number[];
+
+  /**
+   * @generated from field: repeated float p50_ms = 9;
+   */
+  p50Ms: number[];
+
+  /**
+   * @generated from field: repeated float p99_ms = 10;
+   */
+  p99Ms: number[];
+
+  /**
+   * @generated from field: repeated float mean_ms = 11;
+   */
+  meanMs: number[];
+
+  /**
+   * How much of `mean_ms` passed with an outgoing call in flight. 0 without linked calls.
+   *
+   * @generated from field: repeated float mean_dependency_ms = 12;
+   */
+  meanDependencyMs: number[];
+};
+
+/**
+ * Describes the message connectadmin.v1.CallHistory.
+ * Use `create(CallHistorySchema)` to create a new message.
+ */
+export const CallHistorySchema: GenMessage<CallHistory> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 10);
+
+/**
+ * Columns of equal length, for the last 32 calls of a method that ended in the window, oldest first.
+ * They show a change at once, which the whole window would dilute.
+ *
+ * @generated from message connectadmin.v1.LatestCalls
+ */
+export type LatestCalls = Message<"connectadmin.v1.LatestCalls"> & {
+  /**
+   * How long ago each ended.
+   *
+   * @generated from field: repeated float age_ms = 1;
+   */
+  ageMs: number[];
+
+  /**
+   * gRPC codes.
+   *
+   * @generated from field: repeated uint32 codes = 2;
+   */
+  codes: number[];
+
+  /**
+   * @generated from field: repeated float duration_ms = 3;
+   */
+  durationMs: number[];
+
+  /**
+   * The time that the caller allowed, or -1 if it gave no deadline.
+   *
+   * @generated from field: repeated float timeout_ms = 4;
+   */
+  timeoutMs: number[];
+
+  /**
+   * How much of the duration passed with an outgoing call in flight.
+   *
+   * @generated from field: repeated float dependency_ms = 5;
+   */
+  dependencyMs: number[];
+};
+
+/**
+ * Describes the message connectadmin.v1.LatestCalls.
+ * Use `create(LatestCallsSchema)` to create a new message.
+ */
+export const LatestCallsSchema: GenMessage<LatestCalls> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 11);
+
+/**
+ * The errors of one class that were thrown at one place. Errors that are a handler's answer, such as
+ * a ConnectError with NOT_FOUND and no cause, are left out.
+ *
+ * @generated from message connectadmin.v1.ThrownGroup
+ */
+export type ThrownGroup = Message<"connectadmin.v1.ThrownGroup"> & {
+  /**
+   * A hash of the class and place, so it is the same in each process of one build.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * The latest error first, and then the chain of its causes: at most 5. The last is the root cause.
+   *
+   * @generated from field: repeated connectadmin.v1.ThrownError chain = 2;
+   */
+  chain: ThrownError[];
+
+  /**
+   * The first frame in the app's own code, of the deepest error in the chain that has one.
+   *
+   * @generated from field: connectadmin.v1.Frame place = 3;
+   */
+  place?: Frame | undefined;
+
+  /**
+   * @generated from field: connectadmin.v1.Thrower thrower = 4;
+   */
+  thrower: Thrower;
+
+  /**
+   * @generated from field: int64 count = 5;
+   */
+  count: bigint;
+
+  /**
+   * How many were thrown in the window.
+   *
+   * @generated from field: int64 recent_count = 6;
+   */
+  recentCount: bigint;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp first_time = 7;
+   */
+  firstTime?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp last_time = 8;
+   */
+  lastTime?: Timestamp | undefined;
+
+  /**
+   * How many each method threw: at most 20 methods.
+   *
+   * @generated from field: map<string, int64> by_method = 9;
+   */
+  byMethod: { [key: string]: bigint };
+
+  /**
+   * The latest call that threw it.
+   *
+   * @generated from field: connectadmin.v1.Call last_call = 10;
+   */
+  lastCall?: Call | undefined;
+
+  /**
+   * Set when the error, or a cause of it, is the failure of an outgoing call that was passed on.
+   *
+   * @generated from field: connectadmin.v1.Call failed_dependency = 11;
+   */
+  failedDependency?: Call | undefined;
+};
+
+/**
+ * Describes the message connectadmin.v1.ThrownGroup.
+ * Use `create(ThrownGroupSchema)` to create a new message.
+ */
+export const ThrownGroupSchema: GenMessage<ThrownGroup> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 12);
+
+/**
+ * One error in a chain of causes.
+ *
+ * @generated from message connectadmin.v1.ThrownError
+ */
+export type ThrownError = Message<"connectadmin.v1.ThrownError"> & {
+  /**
+   * Its class, such as "TypeError". For a value that is no error, its type, such as "string".
+   *
+   * @generated from field: string type = 1;
+   */
+  type: string;
+
+  /**
+   * Cut to 256 characters.
+   *
+   * @generated from field: string message = 2;
+   */
+  message: string;
+
+  /**
+   * Its `code`, such as "ECONNREFUSED", or a ConnectError's status name.
+   *
+   * @generated from field: string code = 3;
+   */
+  code: string;
+
+  /**
+   * Innermost first: at most 20.
+   *
+   * @generated from field: repeated connectadmin.v1.Frame stack = 4;
+   */
+  stack: Frame[];
+};
+
+/**
+ * Describes the message connectadmin.v1.ThrownError.
+ * Use `create(ThrownErrorSchema)` to create a new message.
+ */
+export const ThrownErrorSchema: GenMessage<ThrownError> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 13);
+
+/**
+ * One line of a stack trace.
+ *
+ * @generated from message connectadmin.v1.Frame
+ */
+export type Frame = Message<"connectadmin.v1.Frame"> & {
+  /**
+   * @generated from field: string function = 1;
+   */
+  function: string;
+
+  /**
+   * @generated from field: string file = 2;
+   */
+  file: string;
+
+  /**
+   * @generated from field: int32 line = 3;
+   */
+  line: number;
+
+  /**
+   * @generated from field: int32 column = 4;
+   */
+  column: number;
+
+  /**
+   * False for the runtime, for packages and for this library.
+   *
+   * @generated from field: bool is_app = 5;
+   */
+  isApp: boolean;
+};
+
+/**
+ * Describes the message connectadmin.v1.Frame.
+ * Use `create(FrameSchema)` to create a new message.
+ */
+export const FrameSchema: GenMessage<Frame> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 14);
+
+/**
+ * Requests of one kind, for one path, that never became a call. Strangers choose these strings.
+ *
+ * @generated from message connectadmin.v1.Stray
+ */
+export type Stray = Message<"connectadmin.v1.Stray"> & {
+  /**
+   * @generated from field: connectadmin.v1.StrayKind kind = 1;
+   */
+  kind: StrayKind;
+
+  /**
+   * @generated from field: string path = 2;
+   */
+  path: string;
+
+  /**
+   * @generated from field: string content_type = 3;
+   */
+  contentType: string;
+
+  /**
+   * The TLS error, or the HTTP method.
+   *
+   * @generated from field: string detail = 4;
+   */
+  detail: string;
+
+  /**
+   * @generated from field: int64 count = 5;
+   */
+  count: bigint;
+
+  /**
+   * How many came in the window.
+   *
+   * @generated from field: int64 recent_count = 6;
+   */
+  recentCount: bigint;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp first_time = 7;
+   */
+  firstTime?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp last_time = 8;
+   */
+  lastTime?: Timestamp | undefined;
+
+  /**
+   * The latest sender.
+   *
+   * @generated from field: string peer = 9;
+   */
+  peer: string;
+
+  /**
+   * @generated from field: string user_agent = 10;
+   */
+  userAgent: string;
+
+  /**
+   * The served "package.Service/Method" that is most like the path. Empty if none is alike.
+   *
+   * @generated from field: string nearest_method = 11;
+   */
+  nearestMethod: string;
+};
+
+/**
+ * Describes the message connectadmin.v1.Stray.
+ * Use `create(StraySchema)` to create a new message.
+ */
+export const StraySchema: GenMessage<Stray> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 15);
+
+/**
+ * One address, certificate identity and user agent. A method follows 16 callers at a time, so with
+ * more than that, the counts are lower bounds.
+ *
+ * @generated from message connectadmin.v1.Caller
+ */
+export type Caller = Message<"connectadmin.v1.Caller"> & {
+  /**
+   * Without the port. Behind a proxy, it is the proxy's. Empty where it is not known.
+   *
+   * @generated from field: string address = 1;
+   */
+  address: string;
+
+  /**
+   * The first URI or DNS name of a verified client certificate, or else its common name.
+   *
+   * @generated from field: string identity = 2;
+   */
+  identity: string;
+
+  /**
+   * @generated from field: string user_agent = 3;
+   */
+  userAgent: string;
+
+  /**
+   * The calls that ended in the window.
+   *
+   * @generated from field: int64 recent_calls = 4;
+   */
+  recentCalls: bigint;
+
+  /**
+   * Those with any status but OK and CANCELLED.
+   *
+   * @generated from field: int64 recent_failures = 5;
+   */
+  recentFailures: bigint;
+
+  /**
+   * The status name of its latest such failure.
+   *
+   * @generated from field: string last_failure_code = 6;
+   */
+  lastFailureCode: string;
+};
+
+/**
+ * Describes the message connectadmin.v1.Caller.
+ * Use `create(CallerSchema)` to create a new message.
+ */
+export const CallerSchema: GenMessage<Caller> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 16);
+
+/**
+ * A method that a served method calls, on one target.
+ *
+ * @generated from message connectadmin.v1.Dependency
+ */
+export type Dependency = Message<"connectadmin.v1.Dependency"> & {
+  /**
+   * Together they name a client-side entry of `Insight.methods`.
+   *
+   * @generated from field: string method = 1;
+   */
+  method: string;
+
+  /**
+   * @generated from field: string target = 2;
+   */
+  target: string;
+
+  /**
+   * The outgoing calls that ended in the window.
+   *
+   * @generated from field: int64 recent_calls = 3;
+   */
+  recentCalls: bigint;
+
+  /**
+   * Those with any status but OK.
+   *
+   * @generated from field: int64 recent_failures = 4;
+   */
+  recentFailures: bigint;
+
+  /**
+   * The sum of their durations. Compare it with the served method's `Stats.recent_time`.
+   *
+   * @generated from field: google.protobuf.Duration recent_time = 5;
+   */
+  recentTime?: Duration | undefined;
+
+  /**
+   * How many served calls in the window failed after a call to this one failed or was still running.
+   *
+   * @generated from field: int64 recent_shared_failures = 6;
+   */
+  recentSharedFailures: bigint;
+
+  /**
+   * @generated from field: int64 in_flight = 7;
+   */
+  inFlight: bigint;
+
+  /**
+   * @generated from field: connectadmin.v1.Call last_failure = 8;
+   */
+  lastFailure?: Call | undefined;
+};
+
+/**
+ * Describes the message connectadmin.v1.Dependency.
+ * Use `create(DependencySchema)` to create a new message.
+ */
+export const DependencySchema: GenMessage<Dependency> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 17);
+
+/**
+ * Handlers that returned in the window, after their caller had left.
+ *
+ * @generated from message connectadmin.v1.LateHandlers
+ */
+export type LateHandlers = Message<"connectadmin.v1.LateHandlers"> & {
+  /**
+   * @generated from field: int64 count = 1;
+   */
+  count: bigint;
+
+  /**
+   * How long they took in all, from the start of the call.
+   *
+   * @generated from field: google.protobuf.Duration mean = 2;
+   */
+  mean?: Duration | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Duration max = 3;
+   */
+  max?: Duration | undefined;
+};
+
+/**
+ * Describes the message connectadmin.v1.LateHandlers.
+ * Use `create(LateHandlersSchema)` to create a new message.
+ */
+export const LateHandlersSchema: GenMessage<LateHandlers> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 18);
+
+/**
+ * A connection that carries nothing from its peer.
+ *
+ * @generated from message connectadmin.v1.SilentConnection
+ */
+export type SilentConnection = Message<"connectadmin.v1.SilentConnection"> & {
+  /**
+   * @generated from field: string target = 1;
+   */
+  target: string;
+
+  /**
+   * @generated from field: string peer = 2;
+   */
+  peer: string;
+
+  /**
+   * @generated from field: int64 channel_id = 3;
+   */
+  channelId: bigint;
+
+  /**
+   * @generated from field: int64 socket_id = 4;
+   */
+  socketId: bigint;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp since = 5;
+   */
+  since?: Timestamp | undefined;
+
+  /**
+   * @generated from field: int64 open_streams = 6;
+   */
+  openStreams: bigint;
+};
+
+/**
+ * Describes the message connectadmin.v1.SilentConnection.
+ * Use `create(SilentConnectionSchema)` to create a new message.
+ */
+export const SilentConnectionSchema: GenMessage<SilentConnection> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 19);
+
+/**
+ * A server's `maxConcurrentCalls`. A method holds `Stats.in_flight` plus `running_on` of its places.
+ *
+ * @generated from message connectadmin.v1.CallLimit
+ */
+export type CallLimit = Message<"connectadmin.v1.CallLimit"> & {
+  /**
+   * @generated from field: int64 server_id = 1;
+   */
+  serverId: bigint;
+
+  /**
+   * @generated from field: int64 max = 2;
+   */
+  max: bigint;
+
+  /**
+   * How many places are taken.
+   *
+   * @generated from field: int64 running = 3;
+   */
+  running: bigint;
+
+  /**
+   * How many calls it has ever refused, and when it last did.
+   *
+   * @generated from field: int64 refused = 4;
+   */
+  refused: bigint;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp last_refusal_time = 5;
+   */
+  lastRefusalTime?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message connectadmin.v1.CallLimit.
+ * Use `create(CallLimitSchema)` to create a new message.
+ */
+export const CallLimitSchema: GenMessage<CallLimit> = /*@__PURE__*/
+  messageDesc(file_connectadmin_v1_insight, 20);
 
 /**
  * One method, as served by this process or as called on one target.
@@ -252,6 +1274,84 @@ export type Method = Message<"connectadmin.v1.Method"> & {
    * @generated from field: connectadmin.v1.Call last_failure = 9;
    */
   lastFailure?: Call | undefined;
+
+  /**
+   * Set if the request asked for it.
+   *
+   * @generated from field: connectadmin.v1.CallHistory history = 10;
+   */
+  history?: CallHistory | undefined;
+
+  /**
+   * @generated from field: connectadmin.v1.LatestCalls latest = 11;
+   */
+  latest?: LatestCalls | undefined;
+
+  /**
+   * What a served method called in the window, or is calling: at most 16.
+   *
+   * @generated from field: repeated connectadmin.v1.Dependency dependencies = 12;
+   */
+  dependencies: Dependency[];
+
+  /**
+   * Who called a served method in the window, heaviest first.
+   *
+   * @generated from field: repeated connectadmin.v1.Caller callers = 13;
+   */
+  callers: Caller[];
+
+  /**
+   * How many of its calls are stuck now, in each of the ways that `Stuck` names.
+   *
+   * @generated from field: int64 running_on = 14;
+   */
+  runningOn: bigint;
+
+  /**
+   * @generated from field: int64 stalled_readers = 15;
+   */
+  stalledReaders: bigint;
+
+  /**
+   * @generated from field: int64 queued = 16;
+   */
+  queued: bigint;
+
+  /**
+   * The backend's limit on streams, while calls are queued.
+   *
+   * @generated from field: int64 stream_limit = 17;
+   */
+  streamLimit: bigint;
+
+  /**
+   * Unset if there were none.
+   *
+   * @generated from field: connectadmin.v1.LateHandlers late_handlers = 18;
+   */
+  lateHandlers?: LateHandlers | undefined;
+
+  /**
+   * How many of its outgoing calls in the window were the first on a new channel.
+   *
+   * @generated from field: int64 recent_new_channels = 19;
+   */
+  recentNewChannels: bigint;
+
+  /**
+   * How many of its calls in the window ended with INTERNAL for an error that could not be seen.
+   *
+   * @generated from field: int64 recent_unseen_errors = 20;
+   */
+  recentUnseenErrors: bigint;
+
+  /**
+   * The age of its oldest call in flight.
+   *
+   * @generated from field: google.protobuf.Duration oldest_in_flight = 21;
+   */
+  oldestInFlight?: Duration | undefined;
 };
 
 /**
@@ -259,7 +1359,7 @@ export type Method = Message<"connectadmin.v1.Method"> & {
  * Use `create(MethodSchema)` to create a new message.
  */
 export const MethodSchema: GenMessage<Method> = /*@__PURE__*/
-  messageDesc(file_connectadmin_v1_insight, 5);
+  messageDesc(file_connectadmin_v1_insight, 21);
 
 /**
  * Counts and latencies of a set of calls.
@@ -304,6 +1404,13 @@ export type Stats = Message<"connectadmin.v1.Stats"> & {
    * @generated from field: connectadmin.v1.Latency recent_latency = 6;
    */
   recentLatency?: Latency | undefined;
+
+  /**
+   * The sum of the durations that `recent_latency` covers.
+   *
+   * @generated from field: google.protobuf.Duration recent_time = 7;
+   */
+  recentTime?: Duration | undefined;
 };
 
 /**
@@ -311,7 +1418,7 @@ export type Stats = Message<"connectadmin.v1.Stats"> & {
  * Use `create(StatsSchema)` to create a new message.
  */
 export const StatsSchema: GenMessage<Stats> = /*@__PURE__*/
-  messageDesc(file_connectadmin_v1_insight, 6);
+  messageDesc(file_connectadmin_v1_insight, 22);
 
 /**
  * Nearest-rank percentiles, each within 5% of the true value between 10 microseconds and 1 hour.
@@ -340,6 +1447,21 @@ export type Latency = Message<"connectadmin.v1.Latency"> & {
    * @generated from field: google.protobuf.Duration max = 4;
    */
   max?: Duration | undefined;
+
+  /**
+   * The histogram behind the percentiles, to merge with those of other processes. Bucket n holds the
+   * values up to 10 microseconds times 1.1 to the power n. Empty buckets are left out.
+   *
+   * @generated from field: repeated uint32 buckets = 5;
+   */
+  buckets: number[];
+
+  /**
+   * How many values each of `buckets` holds.
+   *
+   * @generated from field: repeated uint32 bucket_counts = 6;
+   */
+  bucketCounts: number[];
 };
 
 /**
@@ -347,7 +1469,7 @@ export type Latency = Message<"connectadmin.v1.Latency"> & {
  * Use `create(LatencySchema)` to create a new message.
  */
 export const LatencySchema: GenMessage<Latency> = /*@__PURE__*/
-  messageDesc(file_connectadmin_v1_insight, 7);
+  messageDesc(file_connectadmin_v1_insight, 23);
 
 /**
  * One call, in flight or finished.
@@ -445,6 +1567,68 @@ export type Call = Message<"connectadmin.v1.Call"> & {
    * @generated from field: int64 socket_id = 15;
    */
   socketId: bigint;
+
+  /**
+   * Unique among the calls of one process.
+   *
+   * @generated from field: int64 id = 16;
+   */
+  id: bigint;
+
+  /**
+   * 32 hex digits, from the call's span or else from its "traceparent" header.
+   *
+   * @generated from field: string trace_id = 17;
+   */
+  traceId: string;
+
+  /**
+   * The caller's, on the server side.
+   *
+   * @generated from field: string user_agent = 18;
+   */
+  userAgent: string;
+
+  /**
+   * The outgoing calls that a served call made, in order of their start: at most 16, with failed and
+   * running ones preferred.
+   *
+   * @generated from field: repeated connectadmin.v1.Call children = 19;
+   */
+  children: Call[];
+
+  /**
+   * How many it made in all.
+   *
+   * @generated from field: int64 child_count = 20;
+   */
+  childCount: bigint;
+
+  /**
+   * The `ThrownGroup.id` of what it threw.
+   *
+   * @generated from field: string thrown_id = 21;
+   */
+  thrownId: string;
+
+  /**
+   * @generated from field: connectadmin.v1.Stuck stuck = 22;
+   */
+  stuck: Stuck;
+
+  /**
+   * For how long it has been stuck in that way.
+   *
+   * @generated from field: google.protobuf.Duration stuck_for = 23;
+   */
+  stuckFor?: Duration | undefined;
+
+  /**
+   * The messages that a served call has sent so far.
+   *
+   * @generated from field: int64 messages_sent = 24;
+   */
+  messagesSent: bigint;
 };
 
 /**
@@ -452,7 +1636,137 @@ export type Call = Message<"connectadmin.v1.Call"> & {
  * Use `create(CallSchema)` to create a new message.
  */
 export const CallSchema: GenMessage<Call> = /*@__PURE__*/
-  messageDesc(file_connectadmin_v1_insight, 8);
+  messageDesc(file_connectadmin_v1_insight, 24);
+
+/**
+ * A way in which a call is known to be stuck.
+ *
+ * @generated from enum connectadmin.v1.Stuck
+ */
+export enum Stuck {
+  /**
+   * @generated from enum value: STUCK_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * Its caller has left, so it has its status, but its handler has not returned.
+   *
+   * @generated from enum value: STUCK_RUNNING_ON = 1;
+   */
+  RUNNING_ON = 1,
+
+  /**
+   * It has had a message to send for over a second, which its caller does not read.
+   *
+   * @generated from enum value: STUCK_READER_STALLED = 2;
+   */
+  READER_STALLED = 2,
+
+  /**
+   * It waits for a stream, because its backend allows no more on the connection.
+   *
+   * @generated from enum value: STUCK_QUEUED = 3;
+   */
+  QUEUED = 3,
+}
+
+/**
+ * Describes the enum connectadmin.v1.Stuck.
+ */
+export const StuckSchema: GenEnum<Stuck> = /*@__PURE__*/
+  enumDesc(file_connectadmin_v1_insight, 0);
+
+/**
+ * What threw an error.
+ *
+ * @generated from enum connectadmin.v1.Thrower
+ */
+export enum Thrower {
+  /**
+   * @generated from enum value: THROWER_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * @generated from enum value: THROWER_HANDLER = 1;
+   */
+  HANDLER = 1,
+
+  /**
+   * A handler's response stream.
+   *
+   * @generated from enum value: THROWER_STREAM = 2;
+   */
+  STREAM = 2,
+
+  /**
+   * An interceptor or a request gate.
+   *
+   * @generated from enum value: THROWER_INTERCEPTOR = 3;
+   */
+  INTERCEPTOR = 3,
+}
+
+/**
+ * Describes the enum connectadmin.v1.Thrower.
+ */
+export const ThrowerSchema: GenEnum<Thrower> = /*@__PURE__*/
+  enumDesc(file_connectadmin_v1_insight, 1);
+
+/**
+ * Why a request was no call.
+ *
+ * @generated from enum connectadmin.v1.StrayKind
+ */
+export enum StrayKind {
+  /**
+   * @generated from enum value: STRAY_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * A request in an RPC protocol, for a path that no method has.
+   *
+   * @generated from enum value: STRAY_KIND_UNKNOWN_METHOD = 1;
+   */
+  UNKNOWN_METHOD = 1,
+
+  /**
+   * Any other request for such a path, as a crawler sends.
+   *
+   * @generated from enum value: STRAY_KIND_UNKNOWN_PATH = 2;
+   */
+  UNKNOWN_PATH = 2,
+
+  /**
+   * @generated from enum value: STRAY_KIND_WRONG_CONTENT_TYPE = 3;
+   */
+  WRONG_CONTENT_TYPE = 3,
+
+  /**
+   * @generated from enum value: STRAY_KIND_WRONG_HTTP_METHOD = 4;
+   */
+  WRONG_HTTP_METHOD = 4,
+
+  /**
+   * Most gRPC clients cannot read its answer. Where Connect serves it, it counts as a call too.
+   *
+   * @generated from enum value: STRAY_KIND_GRPC_OVER_HTTP1 = 5;
+   */
+  GRPC_OVER_HTTP1 = 5,
+
+  /**
+   * @generated from enum value: STRAY_KIND_TLS_HANDSHAKE = 6;
+   */
+  TLS_HANDSHAKE = 6,
+}
+
+/**
+ * Describes the enum connectadmin.v1.StrayKind.
+ */
+export const StrayKindSchema: GenEnum<StrayKind> = /*@__PURE__*/
+  enumDesc(file_connectadmin_v1_insight, 2);
 
 /**
  * Which end of a call this process is.
@@ -480,7 +1794,7 @@ export enum Side {
  * Describes the enum connectadmin.v1.Side.
  */
 export const SideSchema: GenEnum<Side> = /*@__PURE__*/
-  enumDesc(file_connectadmin_v1_insight, 0);
+  enumDesc(file_connectadmin_v1_insight, 3);
 
 /**
  * Which ends of a method stream.
@@ -518,7 +1832,7 @@ export enum Kind {
  * Describes the enum connectadmin.v1.Kind.
  */
 export const KindSchema: GenEnum<Kind> = /*@__PURE__*/
-  enumDesc(file_connectadmin_v1_insight, 1);
+  enumDesc(file_connectadmin_v1_insight, 4);
 
 /**
  * Whose work a call is.
@@ -557,7 +1871,7 @@ export enum Traffic {
  * Describes the enum connectadmin.v1.Traffic.
  */
 export const TrafficSchema: GenEnum<Traffic> = /*@__PURE__*/
-  enumDesc(file_connectadmin_v1_insight, 2);
+  enumDesc(file_connectadmin_v1_insight, 5);
 
 /**
  * Says which methods of a process fail or are slow, and why.

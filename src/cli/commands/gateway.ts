@@ -65,7 +65,7 @@ function parseRoute(text: string, earlier: [string, string][] = []): [string, st
 }
 
 async function runGateway(session: Session, flags: GatewayFlags): Promise<void> {
-  const { serve } = await import("../../node/serve.ts");
+  const { serve } = await import("../../node/server/serve.ts");
   const tls = readIdentity("--listen-cert", flags.listenCert, "--listen-key", flags.listenKey);
   if (tls && "path" in flags.listen) {
     throw new CliError("a Unix socket takes no TLS: listen on a port");

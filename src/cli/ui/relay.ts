@@ -11,8 +11,8 @@ import { ServerReflection as ServerReflectionAlpha } from "../../../gen/grpc/ref
 import { consoleHandlers } from "../../admin/console-route.ts";
 import { anyRegistry } from "../../envoy/registry.ts";
 import { createReflection } from "../../inspect/reflection.ts";
-import { headOf, writeRefusal } from "../../node/node-refusal.ts";
-import { errorResponse } from "../../web/error-response.ts";
+import { headOf, writeRefusal } from "../../node/server/node-refusal.ts";
+import { errorResponse } from "../../protocol/error-response.ts";
 import type { Source } from "../source/source.ts";
 import { forwardAdmin, forwardApp } from "./forward.ts";
 

@@ -1,0 +1,34 @@
+import { inWorkerd } from "../runtime/workerd.ts";
+import type { Body } from "../protocol/body.ts";
+
+/** Leaves the stream unlocked until it is read, and uncancelled after, so an error can be sent. */
+export function fromReadableStream(stream: ReadableStream<Uint8Array> | null): Body {
+  return {
+    [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
+      let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+      return {
+        async next(): Promise<IteratorResult<Uint8Array>> {
+          const result = await (reader ??= stream?.getReader())?.read();
+          return result?.done === false ? result : { done: true, value: undefined };
+        },
+      };
+    },
+  };
+}
+
+/** Reads ahead of the client by nothing, and aborts the call when the client goes away. */
+export function toReadableStream(body: Body, abort: AbortController): ReadableStream<Uint8Array> {
+  const source = body[Symbol.asyncIterator]();
+  // A handler that is parked at a `yield` runs its `finally` blocks only if it is told to stop.
+  abort.signal.addEventListener("abort", () => void source.return?.().catch(() => {}));
+  return new ReadableStream({
+    async pull(controller): Promise<void> {
+      // workerd drops a response that waits on no I/O, as one that waits for an event does.
+      const keepAlive = inWorkerd() ? setInterval(() => {}, 30_000) : undefined;
+      const result = await source.next().finally(() => clearInterval(keepAlive));
+      if (result.done) controller.close();
+      else controller.enqueue(result.value);
+    },
+    cancel: () => abort.abort(),
+  }, { highWaterMark: 0 });
+}

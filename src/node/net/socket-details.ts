@@ -1,0 +1,54 @@
+/** Asks the runtime about a connection. */
+import type { Http2Session } from "node:http2";
+import type { Socket } from "node:net";
+import process from "node:process";
+import type { PeerCertificate, TLSSocket } from "node:tls";
+import type { Address, SocketDetails, Tls } from "../../registry/entities.ts";
+import { hiddenProperty } from "../../runtime/hidden-property.ts";
+
+export function ipAddress(ip: string | undefined, port: number | undefined): Address | undefined {
+  return ip && port ? { ip, port } : undefined;
+}
+
+export function isTls(socket: Socket): socket is TLSSocket {
+  return (socket as TLSSocket).encrypted === true;
+}
+
+/** Everything but the addresses. */
+export function describeConnection(socket: Socket, session?: Http2Session): SocketDetails {
+  if (socket.destroyed) return {};
+  // Bun's figures do not follow the traffic.
+  const state = process.versions.bun ? undefined : session?.state;
+  return {
+    tls: isTls(socket) ? describeTls(socket) : undefined,
+    // Channelz names a window after the end that may send, and nghttp2 after the end that grants it.
+    localWindow: state?.remoteWindowSize,
+    remoteWindow: state?.localWindowSize,
+    options: socket.localPort ? tcpOptions(socket) : undefined,
+  };
+}
+
+function describeTls(socket: TLSSocket): Tls {
+  const cipher = socket.getCipher();
+  const der = (certificate: object | null): Uint8Array | undefined => {
+    const raw = (certificate as PeerCertificate | null)?.raw;
+    return raw && new Uint8Array(raw);
+  };
+  return {
+    standardCipher: cipher?.standardName || undefined,
+    otherCipher: cipher?.standardName ? undefined : cipher?.name,
+    localCertificate: der(socket.getCertificate()),
+    remoteCertificate: der(socket.getPeerCertificate()),
+  };
+}
+
+/**
+ * There is no getsockopt, but a socket remembers what was turned on through it. It does not know
+ * what else is on, so nothing is reported as off.
+ */
+function tcpOptions(socket: Socket): Record<string, string> {
+  return {
+    ...hiddenProperty(socket, "kSetNoDelay") === true && { TCP_NODELAY: "1" },
+    ...hiddenProperty(socket, "kSetKeepAlive") === true && { SO_KEEPALIVE: "1" },
+  };
+}

@@ -1,0 +1,84 @@
+import type { ContextValues } from "@connectrpc/connect";
+import type { PeerCertificate } from "node:tls";
+import { decodeCertificate } from "../../notation/certificate.ts";
+import { type Connection, connectionKey } from "../../observe/connection.ts";
+import { formatAddress, withoutMapping } from "../../registry/address.ts";
+import type { NodeSocket } from "../net/node-socket.ts";
+import { isTls } from "../net/socket-details.ts";
+
+/** The other end of a call's connection. Behind a proxy, that is the proxy. */
+export interface Peer {
+  /** Such as `"127.0.0.1:53412"` or `"[::1]:53412"`. A caller on a Unix socket is `"unix:"`. */
+  readonly address: string;
+  /** Unset on a Unix socket. An IPv4-mapped address is given as IPv4. */
+  readonly ip?: string;
+  /** Unset on a Unix socket. */
+  readonly port?: number;
+  /** Set only if the caller sent a certificate, and the server verified it against its `ca`. */
+  readonly identity?: PeerIdentity;
+}
+
+/** Who a verified client certificate says the caller is. */
+export interface PeerIdentity {
+  /** The subject's CN. Unset unless it has exactly one. */
+  readonly commonName?: string;
+  /** The DNS names among the subject's alternative names. */
+  readonly dnsNames: readonly string[];
+  /** The URIs among the subject's alternative names, such as a SPIFFE ID. */
+  readonly uris: readonly string[];
+  /** The whole certificate, in DER. */
+  readonly certificate: Uint8Array;
+}
+
+/** Decoding a certificate costs as much as a call, so it is done once a connection. */
+const known = /* @__PURE__ */ new WeakMap<Connection, Peer>();
+
+/**
+ * The caller of a call, for a handler or an access check. An interceptor passes
+ * `{ values: request.contextValues }`. It is known under `serve` and `observeServer`, and under
+ * `connectFetchAdapter` on Deno and Bun. Elsewhere it is undefined.
+ *
+ * @example
+ * ```ts
+ * import type { AccessCheck } from "connect-admin";
+ * import { peer } from "connect-admin/node";
+ *
+ * const access: AccessCheck = (context) => peer(context)?.identity?.commonName === "operator";
+ * ```
+ */
+export function peer(context: { readonly values: ContextValues }): Peer | undefined {
+  if (typeof context?.values?.get !== "function") {
+    throw new TypeError("peer takes the context of a handler or of an access check");
+  }
+  const connection = context.values.get(connectionKey);
+  const address = connection?.peer;
+  if (address === undefined) return undefined;
+  if (!known.has(connection!)) {
+    const identity = identityOf(connection!);
+    known.set(connection!, {
+      address: formatAddress(address),
+      ..."ip" in address && { ip: withoutMapping(address.ip), port: address.port },
+      ...identity && { identity },
+    });
+  }
+  return known.get(connection!);
+}
+
+function identityOf({ raw }: Connection & Partial<NodeSocket>): PeerIdentity | undefined {
+  if (raw === undefined || !isTls(raw) || !raw.authorized) return undefined;
+  // A resumed session can be "authorized" with no certificate at all.
+  const certificate: Partial<PeerCertificate> | null = raw.getPeerCertificate();
+  if (!certificate?.raw) return undefined;
+  const der = new Uint8Array(certificate.raw);
+  const commonName = certificate.subject?.CN;
+  // From the DER, because in Deno's `subjectaltname` a name with a comma in it can pose as two.
+  const names = decodeCertificate(der)?.altNames ?? [];
+  const namesOf = (kind: string): string[] =>
+    names.filter((name) => name.startsWith(kind)).map((name) => name.slice(kind.length));
+  return {
+    ...typeof commonName === "string" && { commonName },
+    dnsNames: namesOf("DNS:"),
+    uris: namesOf("URI:"),
+    certificate: der,
+  };
+}

@@ -1,0 +1,14 @@
+import {
+  type ConnectRouter,
+  type ConnectRouterOptions,
+  createConnectRouter,
+} from "@connectrpc/connect";
+import { textModeLayer } from "../protocol/text-mode.ts";
+import { setLayer } from "./layers.ts";
+
+/** Makes the router of one of our own adapters, which sees its services from the first one on. */
+export function createOwnRouter(options: ConnectRouterOptions): ConnectRouter {
+  const router = createConnectRouter(options);
+  setLayer(router, "textMode", textModeLayer);
+  return router;
+}
