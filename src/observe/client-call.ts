@@ -1,6 +1,8 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
+import { recordOf } from "../registry/call-record.ts";
 import { type Call, finishCall, startCall } from "../registry/calls.ts";
+import { linkChild } from "../registry/dependencies.ts";
 import type { Channel } from "../registry/entities.ts";
 import {
   type MethodKey,
@@ -9,7 +11,10 @@ import {
   type Protocol,
 } from "../registry/methods.ts";
 import { processState } from "../registry/process-state.ts";
+import { startSpan, tracing } from "../registry/tracer.ts";
 import { maxTimerMs } from "../runtime/timer-limit.ts";
+import { currentParent } from "./call-context.ts";
+import { outgoingFailures } from "./thrown-error.ts";
 import { methodKey } from "./traffic.ts";
 
 /** Ends the calls whose streams the app dropped half read. */
@@ -53,10 +58,32 @@ export class ClientCall {
     // To Connect, a timeout of 0 or less is none.
     const timeout = timeoutMs !== undefined && timeoutMs > 0 ? timeoutMs : undefined;
     this.call = startCall(channel, key, stats, protocol, timeout);
+    const parent = currentParent();
+    if (parent) linkChild(parent, this.call);
+  }
+
+  /** The metadata to send: the caller's own, and while traces are exported, the span's context too. */
+  metadataFor(given: HeadersInit | undefined): HeadersInit | undefined {
+    const { tracer } = tracing();
+    if (tracer === undefined) return given;
+    let metadata: Headers;
+    try {
+      metadata = new Headers(given);
+    } catch {
+      // The transport reports a malformed header in its own way.
+      return given;
+    }
+    startSpan(tracer, this.call, metadata);
+    const { span, link } = this.call;
+    if (span?.traceId && link) link.record.traceId = span.traceId;
+    return metadata;
   }
 
   unary<Response>(send: () => Promise<Response>): Promise<Response> {
-    return this.follow(send, (response) => (this.end(0), response));
+    return this.follow(send, (response) => {
+      this.end(0);
+      return response;
+    });
   }
 
   /** A stream also ends while nobody reads it: by its signal, or by `timeoutMs` if that is given. */
@@ -79,13 +106,15 @@ export class ClientCall {
     clearTimeout(this.timer);
     if (this.onAbort) this.signal!.removeEventListener("abort", this.onAbort);
     if (this.call.method.kind !== "unary") droppedStreams()?.unregister(this);
-    // `fetch` quotes a URL that it refuses, password and all. The slice bounds the search.
-    finishCall(this.call, code, message && message.slice(0, 4096).replace(/:\/\/\S*@/g, "://"));
+    finishCall(this.call, code, message);
     this.onEnd?.(this.call);
   }
 
   readonly fail = (reason: unknown): never => {
     this.endWith(reason);
+    if (typeof reason === "object" && reason !== null) {
+      outgoingFailures().set(reason, recordOf(this.call));
+    }
     throw reason;
   };
 
@@ -122,8 +151,15 @@ class FollowedMessages<T> implements AsyncIterable<T> {
     };
     return {
       next: () => source.next().then(see, this.call.fail),
-      throw: source.throw && ((reason) => (abandon(this.call), source.throw!(reason))),
-      return: source.return && ((value) => (abandon(this.call), source.return!(value))),
+      throw: source.throw && this.afterAbandoning(source.throw.bind(source)),
+      return: source.return && this.afterAbandoning(source.return.bind(source)),
+    };
+  }
+
+  private afterAbandoning<Result>(stop: (value: unknown) => Result): (value: unknown) => Result {
+    return (value) => {
+      abandon(this.call);
+      return stop(value);
     };
   }
 }

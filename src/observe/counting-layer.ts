@@ -1,9 +1,12 @@
 import { startCall } from "../registry/calls.ts";
 import type { Server } from "../registry/entities.ts";
 import { type MethodStats, methodStats, type Protocol } from "../registry/methods.ts";
+import { recordStray, type StrayKind } from "../registry/strays.ts";
 import { timeoutOf, type Wire, wireOf } from "../protocol/wire.ts";
 import type { DecodedRequest } from "../protocol/text-mode.ts";
+import { connectionOf, peerTextOf } from "./connection.ts";
 import type { Layer } from "./layers.ts";
+import { startMonitor } from "./process-monitor.ts";
 import { ServerCall } from "./server-call.ts";
 import { methodKey } from "./traffic.ts";
 
@@ -31,13 +34,36 @@ export function countingLayer(server: Server): Layer {
       return lastWire;
     }
 
+    /** The admin services are left out, because a tool tries each protocol on them in turn. */
+    function noteStray(request: DecodedRequest, kind: StrayKind): void {
+      if (method.traffic !== "app") return;
+      const connection = connectionOf(request);
+      recordStray({
+        kind,
+        path: `/${method.name}`,
+        contentType: request.header.get("content-type") ?? undefined,
+        detail: kind === "wrong-http-method" ? request.method : undefined,
+        peer: connection && peerTextOf(connection),
+        userAgent: request.header.get("user-agent") ?? undefined,
+      });
+    }
+
     return (request: DecodedRequest) => {
       const wire = wireOfCall(request);
-      if (wire === undefined) return next(request);
+      if (wire === undefined) {
+        const isAllowed = handler.allowedMethods.includes(request.method);
+        noteStray(request, isAllowed ? "wrong-content-type" : "wrong-http-method");
+        return next(request);
+      }
+      startMonitor();
       const protocol = request.wasText ? "grpc-web-text" : protocolOf(wire);
       const timeoutMs = timeoutOf(wire, request.header);
       const call = startCall(server, method, stats ??= methodStats(method), protocol, timeoutMs);
-      return new ServerCall(call, wire, request).run(next);
+      const served = new ServerCall(call, wire, request);
+      if (wire === "grpc" && request.httpVersion.startsWith("1.")) {
+        noteStray(request, "grpc-over-http1");
+      }
+      return served.run(next);
     };
   };
 }

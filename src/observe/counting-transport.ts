@@ -33,7 +33,10 @@ export abstract class CountingTransport implements Transport {
     values?: ContextValues,
   ): Promise<UnaryResponse<I, O>> {
     const counted = this.start(method, signal, timeoutMs);
-    if (counted) values = this.valuesFor(counted.call, values);
+    if (counted) {
+      values = this.valuesFor(counted.call, values);
+      header = counted.metadataFor(header);
+    }
     const send = () => this.inner.unary(method, signal, timeoutMs, header, input, values);
     return counted ? counted.unary(send) : send();
   }
@@ -47,7 +50,10 @@ export abstract class CountingTransport implements Transport {
     values?: ContextValues,
   ): Promise<StreamResponse<I, O>> {
     const counted = this.start(method, signal, timeoutMs);
-    if (counted) values = this.valuesFor(counted.call, values);
+    if (counted) {
+      values = this.valuesFor(counted.call, values);
+      header = counted.metadataFor(header);
+    }
     const send = () => this.inner.stream(method, signal, timeoutMs, header, input, values);
     return counted ? counted.stream(send, counted.call.timeoutMs) : send();
   }

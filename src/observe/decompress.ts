@@ -1,6 +1,4 @@
-interface NodeLike {
-  process?: { getBuiltinModule?(name: string): Record<string, (bytes: Uint8Array) => Uint8Array> };
-}
+import { builtinModule } from "../runtime/builtin-module.ts";
 
 const zlibFunctions: Record<string, string> = {
   gzip: "gunzipSync",
@@ -14,8 +12,7 @@ const zlibFunctions: Record<string, string> = {
  * the runtime's own are used. Rejects for an encoding that the runtime lacks.
  */
 export async function decompress(encoding: string, bytes: Uint8Array): Promise<Uint8Array> {
-  // Asked for and not imported, since the core also runs where there is no zlib.
-  const zlib = (globalThis as NodeLike).process?.getBuiltinModule?.("node:zlib");
+  const zlib = builtinModule<Record<string, (bytes: Uint8Array) => Uint8Array>>("zlib");
   const inflate = zlib?.[zlibFunctions[encoding]];
   if (inflate) return inflate(bytes);
   const format = (encoding === "br" ? "brotli" : encoding) as "gzip";

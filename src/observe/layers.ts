@@ -2,6 +2,7 @@ import type { DescMethod } from "@bufbuild/protobuf";
 import type { ConnectRouter, ConnectRouterOptions } from "@connectrpc/connect";
 import type { UniversalHandler, UniversalHandlerFn } from "@connectrpc/connect/protocol";
 import { processState } from "../registry/process-state.ts";
+import { watchHandler, watchOptions, watchService } from "./app-code.ts";
 
 /** Wraps one handler. It runs once for each handler, and what it returns runs for each request. */
 export type Layer = (next: UniversalHandlerFn, handler: UniversalHandler) => UniversalHandlerFn;
@@ -17,6 +18,10 @@ type Layers = Partial<Record<typeof order[number], Layer>>;
 export interface LayeredRouter {
   /** Replaced on every change, which tells the handlers to compose them again. */
   layers: Layers;
+  /** Whether one of our adapters made the router, and so has watched its interceptors too. */
+  isOwn: boolean;
+  /** The handlers that were there before the layers, so that their code could not be watched. */
+  readonly unwatched: readonly UniversalHandler[];
   /** Told of the handlers that the app adds from now on. */
   onAdd?: (handlers: UniversalHandler[]) => void;
   /** Makes a handler with the router's own options, but neither wraps nor adds it. */
@@ -46,6 +51,8 @@ export function layered(router: ConnectRouter): LayeredRouter {
   const { handlers, service, rpc } = router;
   const state: LayeredRouter = {
     layers: {},
+    isOwn: false,
+    unwatched: [...handlers],
     build(method, impl, options) {
       rpc.call(router, method, impl as never, options);
       return handlers.pop()!;
@@ -56,14 +63,18 @@ export function layered(router: ConnectRouter): LayeredRouter {
     for (let at = start; at < handlers.length; at++) handlers[at] = state.wrap(handlers[at]);
     state.onAdd?.(handlers.slice(start));
   };
-  const adding = <Args extends unknown[]>(add: (...args: Args) => unknown) => (...args: Args) => {
+  router.service = (desc, implementation, options) => {
     const start = handlers.length;
-    add.apply(router, args);
+    service.call(router, desc, watchService(desc, implementation) as never, watchOptions(options));
     wrapFrom(start);
     return router;
   };
-  router.service = adding(service);
-  router.rpc = adding(rpc);
+  router.rpc = (method, impl, options) => {
+    const start = handlers.length;
+    rpc.call(router, method, watchHandler(method, impl as never) as never, watchOptions(options));
+    wrapFrom(start);
+    return router;
+  };
   wrapFrom(0);
   routers().set(router, state);
   return state;

@@ -5,6 +5,7 @@ import type { Call } from "../registry/calls.ts";
 import { readClock } from "../registry/clock.ts";
 import { connectCodeName } from "../protocol/error-response.ts";
 import type { Wire } from "../protocol/wire.ts";
+import { loopHeldSince } from "./process-monitor.ts";
 
 export type Outcome = readonly [code: number, message: string];
 
@@ -40,12 +41,43 @@ export function outcomeOfEnd(wire: Wire, bytes: Uint8Array): Outcome {
  * For a call that its caller left. A caller whose deadline passes just hangs up, and its timer
  * started a little before ours, so the last tenth of a timeout (at most 50 ms) counts as past it.
  */
-export function abandonedOutcome({ timeoutMs, startClock }: Call): Outcome {
-  const late = timeoutMs !== undefined &&
-    readClock() - startClock >= timeoutMs - Math.min(timeoutMs / 10, 50);
-  return late
-    ? [Code.DeadlineExceeded, "the caller's deadline passed"]
-    : [Code.Canceled, "the caller cancelled or went away"];
+export function abandonedOutcome(call: Call): Outcome {
+  const { timeoutMs, startClock } = call;
+  if (timeoutMs !== undefined) {
+    const elapsed = readClock() - startClock;
+    if (elapsed >= timeoutMs - Math.min(timeoutMs / 10, 50)) {
+      return [Code.DeadlineExceeded, "the caller's deadline passed"];
+    }
+    // The request lay unread during a stall, and the caller's time ran out meanwhile.
+    const heldMs = heldAround(call);
+    if (heldMs > elapsed && elapsed + heldMs >= timeoutMs) return passedInStall;
+  }
+  return [Code.Canceled, "the caller cancelled or went away"];
+}
+
+export const passedInStall: Outcome = [
+  Code.DeadlineExceeded,
+  "the caller's deadline passed while the event loop was blocked",
+];
+
+/**
+ * Whether a call that ends well does so in time for its caller. A blocked loop reads no reset and
+ * fires no timer, so its handler can succeed long after the caller has failed. A request that lay
+ * unread in a stall is older than it seems by an unknown time, so its case is doubtful.
+ */
+export function timelinessOf(call: Call): "in-time" | "late" | "doubtful" {
+  const heldMs = call.timeoutMs === undefined ? 0 : heldAround(call);
+  if (heldMs === 0) return "in-time";
+  const elapsed = readClock() - call.startClock;
+  if (elapsed > call.timeoutMs!) return "late";
+  return elapsed + heldMs > call.timeoutMs! ? "doubtful" : "in-time";
+}
+
+/** The requests that queued up during a stall are read within this time of its end. */
+const backlogMs = 100;
+
+function heldAround(call: Call): number {
+  return loopHeldSince(call.startClock - backlogMs);
 }
 
 /** Much cheaper than decoding, for the trailers that nearly every call ends with. */

@@ -4,11 +4,13 @@ import {
   createConnectRouter,
 } from "@connectrpc/connect";
 import { textModeLayer } from "../protocol/text-mode.ts";
-import { setLayer } from "./layers.ts";
+import { watchOptions } from "./app-code.ts";
+import { layered, setLayer } from "./layers.ts";
 
 /** Makes the router of one of our own adapters, which sees its services from the first one on. */
 export function createOwnRouter(options: ConnectRouterOptions): ConnectRouter {
-  const router = createConnectRouter(options);
+  const router = createConnectRouter(watchOptions(options));
+  layered(router).isOwn = true;
   setLayer(router, "textMode", textModeLayer);
   return router;
 }

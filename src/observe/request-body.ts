@@ -2,7 +2,7 @@ import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
 import type { Call } from "../registry/calls.ts";
 import type { Socket } from "../registry/entities.ts";
 import { type Body, BodyTap, type Chunk } from "../protocol/body.ts";
-import { FrameScanner, type FrameSink } from "../protocol/frames.ts";
+import { compressedFlag, FrameScanner, type FrameSink } from "../protocol/frames.ts";
 import { isByteStream, type Wire } from "../protocol/wire.ts";
 
 /** Has a request's messages count for its socket and its call, as the handler reads them. */
@@ -12,7 +12,10 @@ export function countReceived(
   call: Call,
   socket: Socket | undefined,
 ): void {
-  if (request.method === "GET" || !isByteStream(request.body)) return received(socket, 1);
+  if (request.method === "GET" || !isByteStream(request.body)) {
+    call.span?.message("received");
+    return received(socket, 1);
+  }
   call.bytesReceived = 0;
   request.body = new RequestBody(request.body, wire, call, socket);
 }
@@ -32,7 +35,8 @@ class RequestBody extends BodyTap implements FrameSink {
     if (wire !== "connect-unary") this.scanner = new FrameScanner(this);
   }
 
-  frameEnds(_flags: number, length: number): void {
+  frameEnds(flags: number, length: number): void {
+    this.call!.span?.message("received", length, (flags & compressedFlag) !== 0);
     this.call!.bytesReceived! += length;
     this.messages++;
   }
@@ -44,11 +48,12 @@ class RequestBody extends BodyTap implements FrameSink {
   private see(chunk: Chunk): Chunk {
     if (this.call === undefined) return chunk;
     this.messages = chunk.done && !this.scanner ? 1 : 0;
-    // See `ServerCall` for why this lets go.
+    if (this.messages === 1) this.call.span?.message("received", this.call.bytesReceived);
+    // The request outlives its call, so this tap lets go of the call. `ServerCall` says why.
     if (chunk.done) this.call = this.scanner = undefined;
     else if (this.scanner) this.scanner.push(chunk.value);
     else this.call.bytesReceived! += chunk.value.length;
-    // Once a chunk, which spares reading the clock for each of its messages.
+    // The socket is stamped once for a chunk, which spares reading the clock for each message.
     received(this.socket, this.messages);
     return chunk;
   }

@@ -1,9 +1,12 @@
 import type { ConnectRouter } from "@connectrpc/connect";
-import type { Server } from "../registry/entities.ts";
+import type { Routing, Server } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { defaultServerName, holdNamedServer, type ServerHold } from "../registry/servers.ts";
+import { linksCalls } from "./call-context.ts";
 import { countingLayer } from "./counting-layer.ts";
 import { layered, setLayer } from "./layers.ts";
+import { holdMonitor } from "./process-monitor.ts";
+import { methodKey } from "./traffic.ts";
 
 /** Options for {@linkcode observeRouter}. */
 export interface ObserveRouterOptions {
@@ -25,9 +28,11 @@ interface Observed {
   /** The name that was asked for, if any was. */
   name: string | undefined;
   observers: number;
+  releaseMonitor(): void;
 }
 
 const routers = processState("observed", () => new WeakMap<ConnectRouter, Observed>());
+const routersOfServers = processState("routers", () => new WeakMap<Server, ConnectRouter[]>());
 
 /**
  * Counts every call on a router, for an app whose admin services live on another port. Services may
@@ -67,7 +72,12 @@ export function observe(
     );
   }
   const observed = known ??
-    { hold: name === undefined ? unnamed() : holdNamedServer(name), name, observers: 0 };
+    {
+      hold: name === undefined ? unnamed() : holdNamedServer(name),
+      name,
+      observers: 0,
+      releaseMonitor: holdMonitor(),
+    };
   if (name !== undefined && observed.name === undefined) {
     const hold = holdNamedServer(name);
     observed.hold.release();
@@ -75,6 +85,7 @@ export function observe(
   }
   observed.observers++;
   routers().set(router, observed);
+  describeRouting(observed.hold.server, router);
   setLayer(router, "observe", countingLayer(observed.hold.server));
 
   let closed = false;
@@ -89,6 +100,31 @@ export function observe(
       setLayer(router, "observe", undefined);
       routers().delete(router);
       observed.hold.release();
+      observed.releaseMonitor();
     },
+  };
+}
+
+/** Tells the server what the router serves, and what of its work cannot be seen. */
+function describeRouting(server: Server, router: ConnectRouter): void {
+  const { isOwn, unwatched } = layered(router);
+  const routing = server.routing ??= createRouting(server);
+  routing.hasForeignAdapter ||= !isOwn;
+  for (const { service } of unwatched) routing.unwatchedServices.add(service.typeName);
+  const routers = routersOfServers().get(server) ?? [];
+  // An app that makes a router for each request would otherwise have all of them kept.
+  if (!routers.includes(router)) routersOfServers().set(server, [...routers.slice(-7), router]);
+}
+
+function createRouting(server: Server): Routing {
+  return {
+    listMethods: () =>
+      routersOfServers().get(server)!.flatMap(({ handlers }) => handlers)
+        .filter(({ protocolNames }) => protocolNames.length > 0)
+        .map(({ method }) => methodKey("server", method).name),
+    unwatchedServices: new Set(),
+    hasForeignAdapter: false,
+    linkCalls: undefined,
+    linksCalls: () => linksCalls(server),
   };
 }

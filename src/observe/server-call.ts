@@ -1,8 +1,6 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { UniversalHandlerFn, UniversalServerResponse } from "@connectrpc/connect/protocol";
-import { type Call, callLog, finishCall } from "../registry/calls.ts";
-import type { Socket } from "../registry/entities.ts";
-import { type Body, bodyOf, BodyTap, type Chunk } from "../protocol/body.ts";
+import { type Body, bodyOf, type Chunk } from "../protocol/body.ts";
 import {
   compressedFlag,
   concatBytes,
@@ -11,11 +9,33 @@ import {
   isEndFrame,
 } from "../protocol/frames.ts";
 import type { Wire } from "../protocol/wire.ts";
+import { type Call, callLog, finishCall } from "../registry/calls.ts";
+import { tickOf } from "../registry/clock.ts";
+import type { Server, Socket } from "../registry/entities.ts";
+import { methodSums, rareSums } from "../registry/methods.ts";
+import { handlerReturned, handlerRunsOn } from "../registry/stuck.ts";
+import { startSpan, tracing } from "../registry/tracer.ts";
+import { servedCallKey } from "./app-code.ts";
+import { type CallStorage, storageFor } from "./call-context.ts";
+import { callerOf } from "./caller.ts";
 import { type ClosingRequest, connectionOf, peerTextOf } from "./connection.ts";
 import { decompress } from "./decompress.ts";
 import { finishIfDropped } from "./dropped-calls.ts";
-import { abandonedOutcome, grpcOutcome, type Outcome, outcomeOfEnd, succeeded } from "./outcome.ts";
+import {
+  abandonedOutcome,
+  grpcOutcome,
+  type Outcome,
+  outcomeOfEnd,
+  passedInStall,
+  succeeded,
+  timelinessOf,
+} from "./outcome.ts";
 import { countReceived } from "./request-body.ts";
+import { ResponseBody, type ResponseFollower } from "./response-body.ts";
+import { ValuesWith } from "./values.ts";
+
+/** Long enough for the event loop to read a reset or a hang-up that has already arrived. */
+const doubtMs = 5;
 
 /**
  * Follows one call to whichever comes first: its status, or the loss of its caller.
@@ -24,12 +44,16 @@ import { countReceived } from "./request-body.ts";
  * collector then copies all that it refers to. That would cost more than the counting, so the
  * request's listener and the taps on its bodies let go of the call as they end.
  */
-export class ServerCall implements FrameSink {
+export class ServerCall implements FrameSink, ResponseFollower {
   private readonly socket: Socket | undefined;
+  private storage: CallStorage | undefined;
   private response: UniversalServerResponse | undefined;
   private scanner: FrameScanner | undefined;
-  /** Pending while a compressed status is being read. */
+  /** Whether the adapter is waiting for the handler: for its response, or for its next message. */
+  private isHandlerBusy = true;
+  /** Pending while the status is in hand but not yet counted. The response's end waits for it. */
   private ending: Promise<void> | undefined;
+  private isInflatingStatus = false;
 
   constructor(
     private readonly call: Call,
@@ -41,6 +65,14 @@ export class ServerCall implements FrameSink {
     call.socketId = this.socket?.id ?? 0;
     if (connection) call.peer = peerTextOf(connection);
     call.bytesSent = 0;
+    call.metadata = request.header;
+    if (call.method.traffic === "app") {
+      call.caller = callerOf(connection, request.header.get("user-agent"));
+      request.contextValues = new ValuesWith(servedCallKey, call, request.contextValues);
+      this.storage = storageFor(call.owner as Server);
+    }
+    const { tracer } = tracing();
+    if (tracer) startSpan(tracer, call, request.header);
   }
 
   get hasEnded(): boolean {
@@ -48,21 +80,32 @@ export class ServerCall implements FrameSink {
   }
 
   run(next: UniversalHandlerFn): Promise<UniversalServerResponse> {
-    const { request } = this;
+    const { request, call } = this;
     if (request.signal.aborted) this.abandon();
     else if (request.closes) request.closes.on("close", this.abandon);
     else request.signal.addEventListener("abort", this.abandon);
-    finishIfDropped(this, this.call);
-    if (this.socket || callLog().listeners.length > 0) {
-      countReceived(request, this.wire, this.call, this.socket);
+    finishIfDropped(this, call);
+    if (this.socket || call.span || callLog().listeners.length > 0) {
+      countReceived(request, this.wire, call, this.socket);
     }
-    return next(request).then((response) => this.follow(response), this.fail);
+    return this.inContext(next, request).then((response) => this.follow(response), this.fail);
   }
 
-  /** A chunk of a framed response. */
+  /** A stream's handler resumes in the async context of whoever asks for its next message. */
+  readFrom(source: AsyncIterator<Uint8Array>): Promise<Chunk> {
+    const { call } = this;
+    call.blockedSince = 0;
+    if (call.method.kind === "unary" || call.method.kind === "client_streaming") {
+      return source.next();
+    }
+    this.isHandlerBusy = true;
+    return this.inContext(readNext, source);
+  }
+
   see(chunk: Chunk): Chunk | Promise<Chunk> {
+    this.handlerAnswered();
     if (this.hasEnded) return chunk;
-    if (chunk.done) this.finish(grpcOutcome(this.response!.trailer));
+    if (chunk.done) this.settle(grpcOutcome(this.response!.trailer));
     else this.scanner!.push(chunk.value);
     // A caller that has its status must find the call counted.
     return this.ending?.then(() => chunk) ?? chunk;
@@ -73,32 +116,66 @@ export class ServerCall implements FrameSink {
   }
 
   frameEnds(flags: number, length: number, end: Uint8Array | undefined): void {
-    if (end === undefined) return this.sent(length);
+    const isCompressed = (flags & compressedFlag) !== 0;
+    if (end === undefined) return this.sent(length, isCompressed);
     const name = this.wire === "grpc-web" ? "grpc-encoding" : "connect-content-encoding";
-    this.readEnd(end, flags & compressedFlag ? this.response!.header?.get(name) : undefined);
+    this.readEnd(end, isCompressed ? this.response!.header?.get(name) : undefined);
   }
 
   readonly abandon = (): void => {
-    if (!this.hasEnded && !this.ending) this.finish(abandonedOutcome(this.call));
+    if (this.hasEnded || this.isInflatingStatus) return;
+    if (this.isHandlerBusy && this.call.method.traffic === "app") handlerRunsOn(this.call);
+    this.finish(abandonedOutcome(this.call));
   };
 
   readonly fail = (reason: unknown): never => {
+    this.handlerAnswered();
     const error = ConnectError.from(reason, Code.Internal);
     this.finish([error.code, error.rawMessage]);
     throw reason;
   };
 
-  private finish(outcome: Outcome): void {
-    const { closes, signal } = this.request;
+  private inContext<Arg, Result>(work: (arg: Arg) => Result, arg: Arg): Result {
+    const { call, storage } = this;
+    if (call.span) {
+      return call.span.within(() => storage ? storage.run(call, work, arg) : work(arg));
+    }
+    return storage ? storage.run(call, work, arg) : work(arg);
+  }
+
+  private handlerAnswered(): void {
+    this.isHandlerBusy = false;
+    if (this.call.isRunningOn) handlerReturned(this.call);
+  }
+
+  /** The handler has given its status. After a stall, its caller may no longer be there to get it. */
+  private settle(outcome: Outcome): void {
+    if (this.hasEnded || this.ending) return;
+    const timeliness = outcome === succeeded ? timelinessOf(this.call) : "in-time";
+    if (timeliness !== "doubtful") {
+      return this.finish(timeliness === "late" ? passedInStall : outcome);
+    }
+    this.ending = new Promise((resolve) => setTimeout(resolve, doubtMs))
+      .then(() => this.finish(outcome));
+  }
+
+  private finish([code, message]: Outcome): void {
+    if (this.hasEnded) return;
+    const { call, request: { closes, signal } } = this;
     if (closes) closes.off("close", this.abandon);
     else signal.removeEventListener("abort", this.abandon);
-    finishCall(this.call, outcome[0], outcome[1]);
+    finishCall(call, code, message);
+    // Connect gives this message in place of a thrown error.
+    if (code === Code.Internal && message === "internal error" && call.thrownId === "") {
+      rareSums(call.stats).add(tickOf(call.endClock), methodSums.unseenErrors);
+    }
   }
 
   private follow(
     response: UniversalServerResponse,
   ): UniversalServerResponse | Promise<UniversalServerResponse> {
     const { status, header, body, trailer } = response;
+    this.handlerAnswered();
     this.response = response;
     if (body === undefined) {
       this.finish(trailer ? grpcOutcome(trailer) : [Code.Unimplemented, `HTTP ${status}`]);
@@ -108,17 +185,23 @@ export class ServerCall implements FrameSink {
     } else if (status !== 200) {
       return this.readError(body).then((copy) => ({ ...response, body: copy }));
     } else if (!this.hasEnded) {
-      this.sent(Number(header?.get("content-length")));
-      this.finish(succeeded);
+      const isCompressed = this.call.span !== undefined && header!.has("content-encoding");
+      this.sent(Number(header?.get("content-length")), isCompressed);
+      this.settle(succeeded);
     }
-    return response;
+    return this.ending?.then(() => response) ?? response;
   }
 
-  private sent(bytes: number): void {
-    this.call.bytesSent! += bytes;
-    if (this.socket === undefined) return;
-    this.socket.messagesSent++;
-    this.socket.lastMessageSentAt = Date.now();
+  private sent(bytes: number, isCompressed: boolean): void {
+    const { call, socket } = this;
+    call.bytesSent! += bytes;
+    call.messagesSent++;
+    // The call counts as blocked until the adapter comes back for more.
+    call.blockedSince = Date.now();
+    call.span?.message("sent", bytes, isCompressed);
+    if (socket === undefined) return;
+    socket.messagesSent++;
+    socket.lastMessageSentAt = call.blockedSince;
   }
 
   /** A unary error is already whole in memory, so reading it here delays nothing. */
@@ -132,7 +215,8 @@ export class ServerCall implements FrameSink {
   }
 
   private readEnd(bytes: Uint8Array, encoding: string | null | undefined): void {
-    if (!encoding) return this.finish(outcomeOfEnd(this.wire, bytes));
+    if (!encoding) return this.settle(outcomeOfEnd(this.wire, bytes));
+    this.isInflatingStatus = true;
     this.ending = decompress(encoding, bytes).then(
       (plain) => this.finish(outcomeOfEnd(this.wire, plain)),
       () =>
@@ -141,25 +225,6 @@ export class ServerCall implements FrameSink {
   }
 }
 
-/** Shows a call the frames of its response, and then lets go of it. */
-class ResponseBody extends BodyTap {
-  constructor(body: Body, private served: ServerCall | undefined) {
-    super(body);
-  }
-
-  protected override read(source: AsyncIterator<Uint8Array>): Promise<Chunk> {
-    const { served } = this;
-    if (served === undefined || served.hasEnded) {
-      this.served = undefined;
-      return source.next();
-    }
-    return source.next().then((chunk) => {
-      if (chunk.done) this.served = undefined;
-      return served.see(chunk);
-    }, served.fail);
-  }
-
-  protected override abandon(): void {
-    this.served?.abandon();
-  }
+function readNext(source: AsyncIterator<Uint8Array>): Promise<Chunk> {
+  return source.next();
 }

@@ -1,48 +1,29 @@
 /** The life of a call: every count of calls is written here. */
 import { statusNames } from "../notation/status-names.ts";
-import { clip } from "./clip.ts";
-import { readClock } from "./clock.ts";
+import { type Call, type CallRecord, recordOf } from "./call-record.ts";
+import { createCallerTable, recordCaller } from "./callers.ts";
+import { readClock, sliceCount, tickOf } from "./clock.ts";
+import { childEnded, parentEnded } from "./dependencies.ts";
 import type { Channel, Server } from "./entities.ts";
-import type { MethodKey, MethodStats, Protocol } from "./methods.ts";
+import { errorText } from "./error-text.ts";
+import { LatestCalls } from "./latest-calls.ts";
+import {
+  type MethodKey,
+  type MethodStats,
+  methodSums,
+  type Protocol,
+  rareSums,
+  type Side,
+} from "./methods.ts";
 import { processState } from "./process-state.ts";
-import { createRecent, recordRecent, sliceCount, tickOf } from "./recent.ts";
+import { createRecent, type Recent, recordRecent } from "./recent.ts";
+import { throwerEnded } from "./thrown.ts";
+
+export type { Call, CallRecord };
 
 /** Kept apart for the app and for the rest, so that refused strangers can't push out the app's. */
 const maxFailures = 50;
 export const maxSlowest = 20;
-
-/** What is kept of a call. It refers to entities by id, so it keeps none of them alive. */
-export interface CallRecord {
-  readonly method: MethodKey;
-  readonly protocol: Protocol;
-  /** The server or channel. */
-  readonly ownerId: number;
-  readonly startedAt: number;
-  readonly timeoutMs: number | undefined;
-  /** 0 where it is not known. An observer may set it, and the peer, while the call runs. */
-  socketId: number;
-  peer: string;
-  /** The gRPC status, or undefined in flight. */
-  code: number | undefined;
-  message: string;
-  durationMs: number;
-  /** `readClock()` at the end. */
-  endClock: number;
-}
-
-export interface Call extends CallRecord {
-  readonly stats: MethodStats;
-  readonly owner: Server | Channel;
-  /** `readClock()` at the start. */
-  readonly startClock: number;
-  /** Message bytes as on the wire, without framing. Undefined where they cannot be seen. */
-  bytesSent: number | undefined;
-  bytesReceived: number | undefined;
-  /** Whether a client's call is waiting for a stream, because its backend allows no more. */
-  isQueued: boolean;
-  older: Call | undefined;
-  newer: Call | undefined;
-}
 
 /** Hears of every call, for metrics. What it throws is dropped. */
 export interface CallListener {
@@ -59,6 +40,7 @@ export interface NotableCalls {
 }
 
 export interface CallLog {
+  lastId: number;
   /** When the first call started, by the wall clock and by `readClock()`. */
   first: { at: number; clock: number } | undefined;
   /** The ends of the list of calls in flight. */
@@ -66,15 +48,19 @@ export interface CallLog {
   newest: Call | undefined;
   app: NotableCalls;
   other: NotableCalls;
+  /** All of the app's calls on each side, for the history of the totals. */
+  appTotals: Record<Side, Recent>;
   listeners: CallListener[];
 }
 
 export const callLog: () => CallLog = processState("calls", () => ({
+  lastId: 0,
   first: undefined,
   oldest: undefined,
   newest: undefined,
   app: { failures: [], slowest: [] },
   other: { failures: [], slowest: [] },
+  appTotals: { server: createRecent(), client: createRecent() },
   listeners: [],
 }));
 
@@ -88,10 +74,13 @@ export function startCall(
 ): Call {
   const log = callLog();
   const call: Call = {
+    id: ++log.lastId,
     method,
+    stats,
     protocol,
     ownerId: owner.id,
     startedAt: Date.now(),
+    startClock: readClock(),
     timeoutMs,
     socketId: 0,
     peer: "",
@@ -99,12 +88,24 @@ export function startCall(
     message: "",
     durationMs: 0,
     endClock: 0,
-    stats,
+    traceId: "",
+    caller: undefined,
+    thrownId: "",
+    messagesSent: 0,
+    children: undefined,
+    childCount: 0,
     owner,
-    startClock: readClock(),
     bytesSent: undefined,
     bytesReceived: undefined,
     isQueued: false,
+    blockedSince: 0,
+    isRunningOn: false,
+    metadata: undefined,
+    span: undefined,
+    openChildren: 0,
+    waitingSince: 0,
+    dependencyMs: 0,
+    link: undefined,
     older: log.newest,
     newer: undefined,
   };
@@ -112,12 +113,14 @@ export function startCall(
   else log.oldest = call;
   log.newest = call;
   log.first ??= { at: call.startedAt, clock: call.startClock };
-  owner.callsStarted++;
+  if (owner.callsStarted++ === 0 && method.side === "client") {
+    rareSums(stats).add(tickOf(call.startClock), methodSums.newChannels);
+  }
   owner.lastCallStartedAt = call.startedAt;
   stats.inFlight++;
   stats.byProtocol[protocol]++;
   stats.ownerId = owner.id;
-  notify(log, "started", call);
+  if (log.listeners.length > 0) notify(log, "started", call);
   return call;
 }
 
@@ -126,9 +129,10 @@ export function finishCall(call: Call, code: number, message: string = ""): void
   if (call.code !== undefined) return;
   const log = callLog();
   const clock = readClock();
-  const { stats, owner } = call;
+  const tick = tickOf(clock);
   // gRPC reads a status that it does not know as UNKNOWN.
   call.code = statusNames[code] === undefined ? 2 : code;
+  if (call.code !== 0) call.message = errorText(message);
   call.durationMs = clock - call.startClock;
   call.endClock = clock;
   if (call.older) call.older.newer = call.newer;
@@ -137,25 +141,38 @@ export function finishCall(call: Call, code: number, message: string = ""): void
   else log.newest = call.older;
   call.older = call.newer = undefined;
 
-  const tick = tickOf(clock);
-  const notable = call.method.traffic === "app" ? log.app : log.other;
-  stats.inFlight--;
-  stats.byCode[call.code]++;
-  recordRecent(stats.recent ??= createRecent(), tick, call.code, call.durationMs);
-  if (call.code === 0) {
-    owner.callsSucceeded++;
-  } else {
-    owner.callsFailed++;
-    call.message = clip(message);
-    if (notable.failures.length === maxFailures) notable.failures.shift();
-    notable.failures.push(stats.lastFailure = recordOf(call));
-  }
-  // A stream is long by design, and would crowd out the calls that are slow by accident.
-  if (call.method.kind === "unary") keepIfSlow(notable, tick, call);
-  notify(log, "finished", call);
+  if (call.children) parentEnded(call, tick);
+  count(log, call, tick);
+  keepIfNotable(call.method.traffic === "app" ? log.app : log.other, call, tick);
+  if (call.thrownId !== "") throwerEnded(call);
+  if (call.link) childEnded(call, tick);
+  call.metadata = undefined;
+  call.span?.end();
+  if (log.listeners.length > 0) notify(log, "finished", call);
 }
 
-function keepIfSlow(notable: NotableCalls, tick: number, call: Call): void {
+function count(log: CallLog, call: Call, tick: number): void {
+  const { stats, owner, method, durationMs, dependencyMs } = call;
+  const code = call.code!;
+  if (code === 0) owner.callsSucceeded++;
+  else owner.callsFailed++;
+  stats.inFlight--;
+  stats.byCode[code]++;
+  recordRecent(stats.recent ??= createRecent(), tick, code, durationMs, dependencyMs);
+  if (method.traffic !== "app") return;
+  const unaryMs = method.kind === "unary" ? durationMs : undefined;
+  recordRecent(log.appTotals[method.side], tick, code, unaryMs, dependencyMs);
+  (stats.latest ??= new LatestCalls()).add(call);
+  if (call.caller) recordCaller(stats.callers ??= createCallerTable(), call.caller, tick, code);
+}
+
+function keepIfNotable(notable: NotableCalls, call: Call, tick: number): void {
+  if (call.code !== 0) {
+    if (notable.failures.length === maxFailures) notable.failures.shift();
+    notable.failures.push(call.stats.lastFailure = recordOf(call));
+  }
+  // A stream is long by design, and would crowd out the calls that are slow by accident.
+  if (call.method.kind !== "unary") return;
   let slice = notable.slowest[tick % sliceCount];
   if (slice?.tick !== tick) slice = notable.slowest[tick % sliceCount] = { tick, calls: [] };
   const { calls } = slice;
@@ -165,22 +182,6 @@ function keepIfSlow(notable: NotableCalls, tick: number, call: Call): void {
   }
   calls.push(recordOf(call));
   calls.sort((a, b) => b.durationMs - a.durationMs);
-}
-
-function recordOf(call: Call): CallRecord {
-  return {
-    method: call.method,
-    protocol: call.protocol,
-    ownerId: call.ownerId,
-    startedAt: call.startedAt,
-    timeoutMs: call.timeoutMs,
-    socketId: call.socketId,
-    peer: call.peer,
-    code: call.code,
-    message: call.message,
-    durationMs: call.durationMs,
-    endClock: call.endClock,
-  };
 }
 
 function notify(log: CallLog, event: keyof CallListener, call: Call): void {

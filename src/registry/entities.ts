@@ -34,6 +34,22 @@ export interface Server extends Entity, CallCounts {
   sockets: Table<Socket>;
   /** Set where the server refuses calls beyond a limit. */
   callLimit?: CallLimit;
+  /** Set where the server's calls come from a Connect router. */
+  routing?: Routing;
+}
+
+/** What a server's routers serve, and how much of their work can be seen. */
+export interface Routing {
+  /** Gives each method as "package.Service/Method". */
+  listMethods(): string[];
+  /** Services that were added before they could be watched for thrown errors. */
+  readonly unwatchedServices: Set<string>;
+  /** Whether a router runs under another library's adapter, which hides its interceptors. */
+  hasForeignAdapter: boolean;
+  /** The app's choice of `linkCalls`, if it made one. */
+  linkCalls: boolean | undefined;
+  /** Whether outgoing calls are tied to served calls, by that choice and by the runtime. */
+  linksCalls(): boolean;
 }
 
 /** The state of `maxConcurrentCalls`. */

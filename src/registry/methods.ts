@@ -1,7 +1,12 @@
 import { statusNames } from "../notation/status-names.ts";
-import type { CallRecord } from "./calls.ts";
+import type { Call, CallRecord } from "./call-record.ts";
+import type { CallerStats } from "./callers.ts";
+import type { Dependency } from "./dependencies.ts";
+import type { LatestCalls } from "./latest-calls.ts";
 import { processState } from "./process-state.ts";
 import type { Recent } from "./recent.ts";
+import type { TopTable } from "./top-table.ts";
+import { WindowCounts } from "./window-counts.ts";
 
 /** For each side. Later methods share the entries named "other". */
 const maxMethods = 1000;
@@ -31,6 +36,31 @@ export interface MethodStats extends MethodKey {
   /** The server or channel of the latest call. */
   ownerId: number;
   lastFailure: CallRecord | undefined;
+  /** How many errors it has thrown. */
+  thrown: number;
+  /** How many of its handlers still run after their caller has left. */
+  runningOn: number;
+  /** Each of the rest is made when it is first needed. */
+  runningOnCalls: Set<Call> | undefined;
+  latest: LatestCalls | undefined;
+  callers: TopTable<CallerStats> | undefined;
+  /** By the client-side entry of the method that is called. */
+  dependencies: Map<MethodStats, Dependency> | undefined;
+  /** Indexed by `methodSums`. */
+  rare: WindowCounts | undefined;
+}
+
+/** What few methods ever have to count. */
+export const methodSums = {
+  newChannels: 0,
+  unseenErrors: 1,
+  lateHandlers: 2,
+  lateMs: 3,
+  maxLateMs: 4,
+} as const;
+
+export function rareSums(stats: MethodStats): WindowCounts {
+  return stats.rare ??= new WindowCounts(Object.keys(methodSums).length);
 }
 
 export const methods: () => Record<Side, Map<string, MethodStats>> = processState(
@@ -54,6 +84,13 @@ export function methodStats(key: MethodKey): MethodStats {
       recent: undefined,
       ownerId: 0,
       lastFailure: undefined,
+      thrown: 0,
+      runningOn: 0,
+      runningOnCalls: undefined,
+      latest: undefined,
+      callers: undefined,
+      dependencies: undefined,
+      rare: undefined,
     };
     table.set(idOf(key), stats);
   }

@@ -7,6 +7,6 @@
 export function processState<T>(name: string, create: () => T): () => T {
   let value: T | undefined;
   return () =>
-    value ??= (globalThis as Record<symbol, T>)[Symbol.for(`connect-admin.v1.${name}`)] ??=
+    value ??= (globalThis as Record<symbol, T>)[Symbol.for(`connect-admin.v2.${name}`)] ??=
       create();
 }

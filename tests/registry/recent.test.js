@@ -18,7 +18,7 @@ Deno.test("a percentile is within 5% of the true one, from 10 µs to an hour", (
   const latency = fc.integer({ min: 0, max: 1e6 }).map((step) => 0.01 * 3.6e8 ** (step / 1e6));
   const property = fc.property(fc.array(latency, { minLength: 1, size: "medium" }), (values) => {
     const recent = createRecent();
-    values.forEach((ms, at) => recordRecent(recent, at % 6, 0, ms));
+    values.forEach((ms, at) => recordRecent(recent, Math.min(at, 5), 0, ms));
     const sorted = values.toSorted((a, b) => a - b);
     const sum = sumAt(recent, 5);
     assert.equal(sum.maxMs, sorted.at(-1));

@@ -447,6 +447,8 @@ export type Process = Message<"connectadmin.v1.Process"> & {
   gcShare?: number | undefined;
 
   /**
+   * On V8 this is the old generation, whose filling up ends the process.
+   *
    * @generated from field: optional double heap_used_bytes = 5;
    */
   heapUsedBytes?: number | undefined;
@@ -459,7 +461,7 @@ export type Process = Message<"connectadmin.v1.Process"> & {
   heapLimitBytes?: number | undefined;
 
   /**
-   * The least heap in use during that stretch, which garbage does not inflate.
+   * The least heap in use during the last 2 s, which a burst of garbage does not inflate.
    *
    * @generated from field: optional double heap_floor_bytes = 7;
    */
@@ -734,8 +736,8 @@ export const LatestCallsSchema: GenMessage<LatestCalls> = /*@__PURE__*/
   messageDesc(file_connectadmin_v1_insight, 11);
 
 /**
- * The errors of one class that were thrown at one place. Errors that are a handler's answer, such as
- * a ConnectError with NOT_FOUND and no cause, are left out.
+ * The errors of one class that were thrown at one place. A ConnectError that is a handler's answer,
+ * such as NOT_FOUND, is left out, and so is an error that only says that the caller has left.
  *
  * @generated from message connectadmin.v1.ThrownGroup
  */

@@ -1,0 +1,42 @@
+/** What Insight says of servers and connections, beyond channelz. */
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { formatAddress } from "../../registry/address.ts";
+import type { Channel, Socket } from "../../registry/entities.ts";
+import { registry } from "../../registry/registry.ts";
+import { toTimestamp } from "../time.ts";
+
+const maxSilent = 100;
+
+export function readSilentConnections(): MessageInitShape<typeof pb.SilentConnectionSchema>[] {
+  const silent: { channel: Channel; socket: Socket }[] = [];
+  const visit = (channel: Channel, entity: Channel | Socket): void => {
+    if (!("children" in entity)) {
+      if (entity.silentSince) silent.push({ channel, socket: entity });
+    } else for (const child of entity.children) visit(channel, child);
+  };
+  for (const channel of registry().topChannels.all()) visit(channel, channel);
+  return silent.slice(0, maxSilent).map(({ channel, socket }) => {
+    const { remote } = socket.details();
+    return {
+      target: channel.target,
+      peer: remote && formatAddress(remote),
+      channelId: BigInt(channel.id),
+      socketId: BigInt(socket.id),
+      since: toTimestamp(socket.silentSince!),
+      openStreams: BigInt(socket.streamsStarted - socket.streamsSucceeded - socket.streamsFailed),
+    };
+  });
+}
+
+export function readCallLimits(): MessageInitShape<typeof pb.CallLimitSchema>[] {
+  return registry().servers.all().flatMap(({ id, callLimit }) =>
+    callLimit === undefined || callLimit.max > Number.MAX_SAFE_INTEGER ? [] : {
+      serverId: BigInt(id),
+      max: BigInt(callLimit.max),
+      running: BigInt(callLimit.running),
+      refused: BigInt(callLimit.refused),
+      lastRefusalTime: toTimestamp(callLimit.lastRefusedAt),
+    }
+  );
+}
