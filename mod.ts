@@ -17,8 +17,9 @@
  * @module
  */
 export type { Access, AccessCheck, AccessContext } from "./src/admin/access.ts";
-export { type Admin, adminRoutes, type AdminRoutesOptions } from "./src/admin/admin-routes.ts";
+export { type Admin, adminRoutes } from "./src/admin/admin-routes.ts";
 export { type AdminServiceOptions, registerAdminService } from "./src/admin/admin-services.ts";
+export type { AdminRoutesOptions } from "./src/admin/options.ts";
 export {
   type Observation,
   observeRouter,

@@ -1,5 +1,7 @@
 import type { HandlerContext } from "@connectrpc/connect";
-import { consoleToken } from "./console-token.ts";
+import type { CorsOptions } from "../protocol/cors.ts";
+import { clusterAdvice, consoleToken } from "./console-token.ts";
+import { openGuard } from "./open-access.ts";
 
 /** What an access check may look at: the parts of a handler's context that need no body. */
 export type AccessContext = Pick<
@@ -20,11 +22,14 @@ export type Guard = (context: AccessContext) => string | undefined | Promise<str
 export function createGuard(
   access: Access | undefined,
   allowedHosts: readonly string[] = [],
+  cors?: CorsOptions,
 ): Guard {
   if (access === undefined) {
-    return tokenGuard(() => [consoleToken()], "the token that the server printed to stderr");
+    const advice = clusterAdvice();
+    const source = `the token that the server printed to stderr${advice && `; ${advice}`}`;
+    return tokenGuard(() => [consoleToken()], source);
   }
-  if (access === "open") return openGuard(allowedHosts);
+  if (access === "open") return openGuard(allowedHosts, cors);
   if (typeof access === "function") return checkGuard(access);
   if (typeof access !== "object" || access === null) {
     // The value is not shown: it may be a token in the wrong place.
@@ -70,36 +75,4 @@ function checkGuard(check: AccessCheck): Guard {
     }
     return "this is an admin service: send the credentials that the server's access check asks for";
   };
-}
-
-/**
- * A page can point its own name at a private address (DNS rebinding), and is then on the same origin
- * as the server. So a browser's request must come from, and go to, a host that no stranger can own.
- */
-function openGuard(allowedHosts: readonly string[]): Guard {
-  if (!Array.isArray(allowedHosts)) {
-    throw new TypeError("allowedHosts must be a list of host names");
-  }
-  const allowed = new Set(allowedHosts.map((host: string) => {
-    const name = /^[^/*\s]+$/.test(host) && hostOf(`http://${host}`);
-    if (name) return name;
-    throw new TypeError(
-      `allowedHosts has ${JSON.stringify(host)}: write a host name, such as "admin.example.com"`,
-    );
-  }));
-  return ({ requestHeader, requestMethod, url }) => {
-    const origin = requestHeader.get("origin");
-    // A browser sends no Origin with a GET to the page's own origin.
-    if (origin === null && requestMethod !== "GET") return undefined;
-    for (const host of [hostOf(url), hostOf(origin ?? url)]) {
-      if (/^(localhost|[\d.]+|\[.+\])$/.test(host) || allowed.has(host)) continue;
-      return `browsers may not use the host "${host || "null"}" while access is "open": ` +
-        "use localhost or an IP address, or add the host to allowedHosts";
-    }
-    return undefined;
-  };
-}
-
-function hostOf(url: string): string {
-  return URL.canParse(url) ? new URL(url).hostname : "";
 }

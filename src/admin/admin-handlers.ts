@@ -4,73 +4,112 @@ import {
   ConnectError,
   type ConnectRouterOptions,
   createContextValues,
+  type Interceptor,
 } from "@connectrpc/connect";
 import type {
   UniversalHandler,
   UniversalHandlerFn,
   UniversalServerRequest,
+  UniversalServerResponse,
 } from "@connectrpc/connect/protocol";
+import { instanceHeader } from "../notation/instance-header.ts";
 import type { AnyMethodImpl, LayeredRouter } from "../observe/layers.ts";
 import { trafficOf } from "../observe/traffic.ts";
-import type { Closing } from "../services/waiting.ts";
-import { type Body, interceptBody } from "../protocol/body.ts";
 import { errorResponse } from "../protocol/error-response.ts";
-import { answerAtOnce, isByteStream } from "../protocol/wire.ts";
+import { goodPeerLayer } from "../protocol/good-peer.ts";
+import { answerAtOnce } from "../protocol/wire.ts";
+import { instanceId } from "../registry/instance.ts";
+import type { Closing } from "../services/waiting.ts";
 import type { Guard } from "./access.ts";
 import type { AdminService } from "./admin-services.ts";
-import { hasLowerLimit, maxRequestBytes } from "./request-limit.ts";
+import { serveUntilShutdown } from "./end-at-shutdown.ts";
+import { hasLowerLimit, maxAdminRequestBytes, maxProbeRequestBytes } from "./request-limit.ts";
+
+/** What the handlers of one `adminRoutes` share. */
+export interface AdminMount {
+  router: LayeredRouter;
+  guard: Guard;
+  closing: Closing;
+  /** If set, they take the place of the router's interceptors and request gate. */
+  interceptors: Interceptor[] | undefined;
+}
 
 /** Makes the handlers of admin services: guarded, limited in size, and with the router's options. */
-export function adminHandlers(
-  router: LayeredRouter,
-  guard: Guard,
-  closing: Closing,
-  services: AdminService[],
-): UniversalHandler[] {
-  let keepsOwnLimit: boolean | undefined;
+export function adminHandlers(mount: AdminMount, services: AdminService[]): UniversalHandler[] {
+  return services.flatMap((each) =>
+    each.service.methods.map((method) => adminHandler(mount, method, each))
+  );
+}
 
-  function handlerFor(method: DescMethod, { implementation, registry }: AdminService) {
-    const impl = methodImpl(method, implementation);
-    const plain = router.build(method, impl);
-    const open = trafficOf(method) === "probe";
-    let limited: UniversalHandler | undefined;
+function adminHandler(
+  { router, guard, closing, interceptors }: AdminMount,
+  method: DescMethod,
+  { implementation, registry }: AdminService,
+): UniversalHandler {
+  const impl = methodImpl(method, implementation);
+  const plain = router.build(method, impl);
+  const isProbe = trafficOf(method) === "probe";
+  let limited: UniversalHandler | undefined;
 
-    async function buildLimited(): Promise<UniversalHandler> {
-      // Passing any option turns the protocols that the router disabled back on.
-      const options: ConnectRouterOptions = {
-        grpc: plain.protocolNames.includes("grpc"),
-        grpcWeb: plain.protocolNames.includes("grpc-web"),
-        connect: plain.protocolNames.includes("connect"),
-      };
-      if (!(keepsOwnLimit ??= await hasLowerLimit(router))) options.readMaxBytes = maxRequestBytes;
-      if (registry) options.jsonOptions = { registry };
-      return router.build(method, impl, options);
-    }
-
-    const handle: UniversalHandlerFn = async (request) => {
-      const contextValues = request.contextValues ?? createContextValues();
-      const refusal = open ? undefined : await guard({
-        service: method.parent,
-        method,
-        requestMethod: request.method,
-        requestHeader: request.header,
-        url: request.url,
-        signal: request.signal,
-        values: contextValues,
-      });
-      if (refusal !== undefined) return errorResponse(request, Code.Unauthenticated, refusal);
-      limited ??= await buildLimited();
-      const admitted = { ...request, contextValues };
-      if (method.methodKind !== "bidi_streaming") return limited(admitted);
-      const response = await limited(asDuplex(admitted, closing));
-      // A caller that streams its request may wait for an answer before it sends more.
-      if (!request.header.has("content-length")) answerAtOnce(request, response);
-      return response;
+  async function buildLimited(): Promise<UniversalHandler> {
+    // Passing any option turns the protocols that the router disabled back on.
+    const options: ConnectRouterOptions = {
+      grpc: plain.protocolNames.includes("grpc"),
+      grpcWeb: plain.protocolNames.includes("grpc-web"),
+      connect: plain.protocolNames.includes("connect"),
+      ...interceptors && { interceptors, requestGate: undefined },
     };
-    return router.wrap(Object.assign(handle, plain));
+    const maxBytes = isProbe ? maxProbeRequestBytes : maxAdminRequestBytes;
+    if (!await hasLowerLimit(router, maxBytes)) options.readMaxBytes = maxBytes;
+    if (registry) options.jsonOptions = { registry };
+    return router.build(method, impl, options);
   }
 
-  return services.flatMap((each) => each.service.methods.map((method) => handlerFor(method, each)));
+  async function serve(request: UniversalServerRequest): Promise<UniversalServerResponse> {
+    limited ??= await buildLimited();
+    if (method.methodKind !== "bidi_streaming") {
+      return serveUntilShutdown(limited, method, request, closing);
+    }
+    // Connect refuses bidi methods on HTTP/1.1, but a browser that sends its whole request at once
+    // needs nothing more.
+    const duplex = { ...request, httpVersion: "2.0" };
+    const response = await serveUntilShutdown(limited, method, duplex, closing);
+    // A caller that streams its request may wait for an answer before it sends more.
+    if (!request.header.has("content-length")) answerAtOnce(request, response);
+    return response;
+  }
+
+  const handle: UniversalHandlerFn = async (given) => {
+    const request = { ...given, contextValues: given.contextValues ?? createContextValues() };
+    const wanted = request.header.get(instanceHeader);
+    if (isProbe && wanted === null) return serve(request);
+    const refusal = await guard({
+      service: method.parent,
+      method,
+      requestMethod: request.method,
+      requestHeader: request.header,
+      url: request.url,
+      signal: request.signal,
+      values: request.contextValues,
+    });
+    if (refusal !== undefined) {
+      return isProbe ? serve(request) : errorResponse(request, Code.Unauthenticated, refusal);
+    }
+    const response = isThisInstance(wanted)
+      ? await serve(request)
+      : errorResponse(request, Code.Aborted, "another process was asked for: ask again");
+    // Connect shares the responses that have no header between all requests.
+    const header = response.header ?? new Headers();
+    header.set(instanceHeader, instanceId());
+    return { ...response, header };
+  };
+  // Under another library's adapter the app's handlers stay as they are, but ours need not.
+  const mended = router.isOwn ? handle : goodPeerLayer(handle, plain);
+  return router.wrap(Object.assign(mended, plain));
+}
+
+function isThisInstance(wanted: string | null): boolean {
+  return wanted === null || wanted.split(",").some((id) => ["*", instanceId()].includes(id.trim()));
 }
 
 function methodImpl(method: DescMethod, implementation: object): AnyMethodImpl {
@@ -80,22 +119,4 @@ function methodImpl(method: DescMethod, implementation: object): AnyMethodImpl {
     const name = `${method.parent.typeName}.${method.name}`;
     throw new ConnectError(`${name} is not implemented`, Code.Unimplemented);
   };
-}
-
-/**
- * Connect refuses bidi methods on HTTP/1.1, but a browser that sends its whole request at once needs
- * nothing more. A stream that sits idle is ended at shutdown, so that it does not hold the server.
- */
-function asDuplex(request: UniversalServerRequest, closing: Closing): UniversalServerRequest {
-  const body = isByteStream(request.body) ? untilClosed(request.body, closing) : request.body;
-  return { ...request, httpVersion: "2.0", body };
-}
-
-function untilClosed(body: Body, closing: Closing): Body {
-  return interceptBody(body, (source) =>
-    new Promise((resolve, reject) => {
-      const end = (): void => resolve({ done: true, value: undefined });
-      closing.waiters.add(end);
-      source.next().then(resolve, reject).finally(() => closing.waiters.delete(end));
-    }));
 }

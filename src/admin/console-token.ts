@@ -1,5 +1,6 @@
 import { base64Encode } from "@bufbuild/protobuf/wire";
 import { processState } from "../registry/process-state.ts";
+import { isClusterWorker } from "../runtime/identity.ts";
 
 interface Minted {
   token?: string;
@@ -27,6 +28,13 @@ export function consoleTokenIfPossible(): string | undefined {
   }
 }
 
+/** In a worker of `node:cluster` or PM2, what its operator must know of the token. Otherwise empty. */
+export function clusterAdvice(): string {
+  if (!isClusterWorker()) return "";
+  return "each cluster worker mints its own token, and refuses those of the others: to share one, " +
+    "pass it to adminRoutes as access: { token }";
+}
+
 /** Prints the token, once a process: now, or else as soon as it can be minted. */
 export function announceToken(consoleLink: string | undefined): void {
   const state = minted();
@@ -37,6 +45,7 @@ export function announceToken(consoleLink: string | undefined): void {
   state.printed = true;
   console.error(
     `connect-admin: admin calls need the header "authorization: Bearer ${token}"` +
-      (consoleLink ? `\nconnect-admin: the console is at ${consoleLink}#token=${token}` : ""),
+      (consoleLink ? `\nconnect-admin: the console is at ${consoleLink}#token=${token}` : "") +
+      (clusterAdvice() && `\nconnect-admin: ${clusterAdvice()}`),
   );
 }

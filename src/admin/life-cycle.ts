@@ -17,6 +17,7 @@ export type Phase = "starting" | "serving" | "draining" | "stopping" | "closed" 
 /** The options of `serve` or `connectFetchAdapter` that the admin services take into account. */
 export interface ServerSettings extends Pick<ConnectRouterOptions, "jsonOptions"> {
   cors?: CorsOptions;
+  requestPathPrefix?: string;
 }
 
 /** The life cycle of a router's server. The server moves it on, and `adminRoutes` follows it. */

@@ -1,8 +1,7 @@
 import { InvalidArgumentError } from "commander";
 import { once } from "node:events";
-import { unixPathOf } from "../notation/unix-target.ts";
+import { type Endpoint, parseTarget } from "../node/net/endpoint.ts";
 import { CliError } from "./errors.ts";
-import type { Endpoint } from "./source/target.ts";
 import type { Terminal } from "./terminal/terminal.ts";
 
 export function parsePort(text: string): number {
@@ -12,10 +11,8 @@ export function parsePort(text: string): number {
 
 /** With no host it is loopback. */
 export function parseListen(text: string): Endpoint {
-  const path = unixPathOf(text);
-  if (path) return { path };
-  const [, host, port] = /^(?:([\w.-]*|\[[\da-f:.]+\]):)?(\d+)$/i.exec(text) ?? [];
-  if (port) return { host: host?.replace(/[[\]]/g, "") || "127.0.0.1", port: parsePort(port) };
+  const target = parseTarget(/^\d+$/.test(text) ? `:${parsePort(text)}` : text, "127.0.0.1");
+  if (target && !target.scheme && !target.rest) return target.endpoint;
   throw new InvalidArgumentError("Write PORT, HOST:PORT or unix:PATH.");
 }
 

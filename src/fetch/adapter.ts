@@ -8,6 +8,7 @@ import type { UniversalServerResponse } from "@connectrpc/connect/protocol";
 import { startLifeCycle } from "../admin/life-cycle.ts";
 import { connectionKey } from "../observe/connection.ts";
 import { createOwnRouter } from "../observe/own-router.ts";
+import { recordUnknownPath } from "../observe/unknown-path.ts";
 import { ValuesWith } from "../observe/values.ts";
 import { type CorsOptions, createCors, withCors } from "../protocol/cors.ts";
 import { errorResponse, notFoundResponse } from "../protocol/error-response.ts";
@@ -69,6 +70,9 @@ export function connectFetchAdapter<Info = unknown>(
     const abort = new AbortController();
     let response: UniversalServerResponse;
     if (handler === undefined) {
+      const header = (name: string): string | null => request.headers.get(name);
+      const connection = { peer: peerOf(request, info) };
+      recordUnknownPath({ method: request.method, path, header, connection });
       response = notFoundResponse(head, path);
     } else {
       if (request.signal.aborted) abort.abort();

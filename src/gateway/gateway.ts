@@ -1,15 +1,18 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
+import type { Exchange } from "../node/server/exchange.ts";
+import { ListenerExchange } from "../node/server/listener-exchange.ts";
 import { addCorsHeaders, answerPreflight } from "../node/server/node-cors.ts";
 import type { NodeRequest, NodeResponse } from "../node/server/node-http.ts";
 import { Base64Decoder } from "../protocol/base64-stream.ts";
 import { type Cors, type CorsOptions, createCors } from "../protocol/cors.ts";
+import type { Fields } from "../protocol/status.ts";
 import { wireOf } from "../protocol/wire.ts";
 import { answersInText } from "../protocol/text-mode.ts";
 import { adminFilter, type AdminKind } from "./admin-methods.ts";
+import type { GatewayBackend } from "./backend.ts";
 import { type Limits, ProxiedCall } from "./call.ts";
-import type { GatewayBackend } from "./dial.ts";
 import { backendHeaders } from "./metadata.ts";
 import { Reply } from "./reply.ts";
 import { createRoutes, findRoute } from "./routes.ts";
@@ -70,31 +73,33 @@ export function createGateway(options: GatewayOptions): Gateway {
   };
 
   function gateway(request: NodeRequest, response: NodeResponse): void {
-    if (cors && answerPreflight(cors, request, response)) return;
-    const { url = "", method, headers } = request;
+    const exchange = new ListenerExchange(request, response);
+    if (cors && answerPreflight(cors, exchange)) return;
+    const { target: url, method, headers } = exchange;
     const route = findRoute(routes, url);
     const wire = wireOf(headers["content-type"]);
     const speaksGrpc = wire === "grpc" ? request.httpVersionMajor === 2 : wire.startsWith("grpc");
     if (method !== "POST" || !speaksGrpc) {
       const status = !route ? 404 : method !== "POST" ? 405 : wire === "grpc" ? 505 : 415;
-      return turnAway(request, response, status, cors);
+      return turnAway(exchange, status, cors);
     }
     const codec = /^[^;]*?(\+[\w.-]+)/.exec(headers["content-type"]!)?.[1].toLowerCase() ?? "";
     const replyWire = answersInText(wire, headers.accept) ? "grpc-web-text" : wire;
-    const reply = new Reply(request, response, replyWire, codec, cors);
+    const reply = new Reply(exchange, replyWire, codec, cors);
     const refusal = route ? refusalOf(route.method) : noRoute(url);
     if (refusal !== undefined) {
-      request.resume();
       const code = route ? Code.PermissionDenied : Code.Unimplemented;
       return reply.fail(new ConnectError(refusal, code));
     }
     const decoder = wire === "grpc-web-text" ? new Base64Decoder() : undefined;
-    const outgoing = backendHeaders(request, route!.method, codec);
-    new ProxiedCall(route!.backend, outgoing, decoder, reply, limits).run();
+    const call = new ProxiedCall(reply, decoder, limits);
+    call.run(route!.backend, route!.method, () => backendHeaders(request, codec));
   }
 
   async function close(): Promise<void> {
-    await Promise.all([...routes.values()].map((backend) => backend.close()));
+    await Promise.all(
+      [...routes.values()].map((backend) => backend.close(new Error("the gateway is closed"))),
+    );
   }
 
   return Object.assign(gateway as (...args: Parameters<Gateway>) => void, {
@@ -109,17 +114,12 @@ function noRoute(url: string): string {
 }
 
 /** Answers a request that is no gRPC call. */
-function turnAway(
-  request: NodeRequest,
-  response: NodeResponse,
-  status: number,
-  cors: Cors | undefined,
-): void {
-  const headers: OutgoingHttpHeaders = { "content-type": "text/plain", "allow": "POST" };
-  if (cors) addCorsHeaders(cors, request, headers);
-  request.resume();
-  (response as ServerResponse).writeHead(status, headers)
-    .end("This gateway takes gRPC-Web, and gRPC over HTTP/2, at PREFIX/package.Service/Method.\n");
+function turnAway(exchange: Exchange, status: number, cors: Cors | undefined): void {
+  const headers: Fields = { "content-type": "text/plain", "allow": "POST" };
+  if (cors) addCorsHeaders(cors, exchange.headers.origin, headers);
+  const text =
+    "This gateway takes gRPC-Web, and gRPC over HTTP/2, at PREFIX/package.Service/Method.\n";
+  exchange.respond(status, headers, new TextEncoder().encode(text));
 }
 
 function positive(

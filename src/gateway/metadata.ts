@@ -1,8 +1,9 @@
 /** Which headers cross the gateway. */
 import { Code, ConnectError } from "@connectrpc/connect";
 import { Buffer } from "node:buffer";
-import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import type { IncomingHttpHeaders } from "node:http";
 import type { NodeRequest } from "../node/server/node-http.ts";
+import { blockBytes, type Fields } from "../protocol/status.ts";
 
 /** RFC 9110's hop-by-hop headers, and those that describe a body or an exchange of one hop. */
 const ownToHop = new Set([
@@ -27,16 +28,13 @@ const ownToHop = new Set([
 ]);
 
 /** The metadata among the headers or trailers of a request or a response. */
-export function metadataOf(headers: IncomingHttpHeaders): OutgoingHttpHeaders {
-  const metadata: OutgoingHttpHeaders = {};
+export function metadataOf(headers: IncomingHttpHeaders): Fields {
+  const metadata: Fields = {};
   for (const name in headers) {
     // A backend's own CORS must not widen the gateway's.
     if (name[0] === ":" || ownToHop.has(name) || name.startsWith("access-control-")) continue;
     const value = headers[name];
-    // Node joins repeated headers with commas, and not every gRPC library splits binary ones again.
-    metadata[name] = typeof value === "string" && name.endsWith("-bin")
-      ? value.split(",").map((each) => each.trim())
-      : value;
+    metadata[name] = value;
   }
   for (const name of headers.connection?.split(",") ?? []) {
     const named = name.trim().toLowerCase();
@@ -45,15 +43,33 @@ export function metadataOf(headers: IncomingHttpHeaders): OutgoingHttpHeaders {
   return metadata;
 }
 
+/** Node sends no larger block of headers than 64 KiB. */
+const maxSplitBytes = 60 * 1024;
+
+/**
+ * Node joins repeated headers with commas, and not every gRPC library splits binary ones again. Each
+ * part repeats the name, so this throws for a header that would grow far beyond its own size.
+ */
+export function withBinarySplit(metadata: Fields): Fields {
+  let bytes = 0;
+  for (const name in metadata) {
+    const value = metadata[name];
+    if (typeof value !== "string" || !name.endsWith("-bin")) continue;
+    const parts = metadata[name] = value.split(",").map((each) => each.trim());
+    bytes += (parts.length - 1) * (name.length + 32);
+    if (bytes <= maxSplitBytes) continue;
+    const message = `metadata ${name.slice(0, 100)} has too many values`;
+    throw new ConnectError(message, Code.ResourceExhausted);
+  }
+  return metadata;
+}
+
 /** The headers of the native call that stands for `request`. `codec` is empty or such as "+proto". */
 export function backendHeaders(
   request: NodeRequest,
-  method: string,
   codec: string,
-): OutgoingHttpHeaders {
-  const headers = metadataOf(request.headers);
-  headers[":method"] = "POST";
-  headers[":path"] = method;
+): Fields {
+  const headers = withBinarySplit(metadataOf(request.headers));
   headers["content-type"] = `application/grpc${codec}`;
   headers["te"] = "trailers";
   const peer = request.socket?.remoteAddress;
@@ -66,21 +82,14 @@ export function backendHeaders(
  * Throws for headers that the backend would not take. gRPC's C core answers those by dropping the
  * connection, and with it the calls of every other caller.
  */
-export function checkHeaders(headers: OutgoingHttpHeaders, maxBytes: number): void {
-  let bytes = 0;
+export function checkHeaders(headers: Fields, maxBytes: number): void {
   for (const name in headers) {
-    const given = headers[name] ?? [];
-    for (const value of Array.isArray(given) ? given : [String(given)]) {
-      // RFC 9113, 6.5.2.
-      bytes += name.length + value.length + 32;
-      if (name.endsWith("-bin") && !isBase64(value)) {
-        throw new ConnectError(
-          `metadata ${name.slice(0, 100)} is not base64`,
-          Code.InvalidArgument,
-        );
-      }
-    }
+    if (
+      !name.endsWith("-bin") || [headers[name]].flat().every((value) => isBase64(String(value)))
+    ) continue;
+    throw new ConnectError(`metadata ${name.slice(0, 100)} is not base64`, Code.InvalidArgument);
   }
+  const bytes = blockBytes(headers);
   if (bytes <= maxBytes) return;
   throw new ConnectError(
     `metadata of ${bytes} bytes, cookies included, is over the backend's limit of ${maxBytes}`,

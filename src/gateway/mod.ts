@@ -13,5 +13,5 @@
  */
 export type { CorsOptions } from "../protocol/cors.ts";
 export type { AdminKind } from "./admin-methods.ts";
-export type { GatewayBackend, NetworkBackend, StreamBackend } from "./dial.ts";
+export type { GatewayBackend, NetworkBackend, StreamBackend } from "./backend.ts";
 export { createGateway, type Gateway, type GatewayOptions } from "./gateway.ts";

@@ -1,105 +1,98 @@
 import type { ConnectError } from "@connectrpc/connect";
 import { Buffer } from "node:buffer";
-import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import { clearImmediate, setImmediate } from "node:timers";
+import type { Exchange } from "../node/server/exchange.ts";
 import { addCorsHeaders } from "../node/server/node-cors.ts";
-import type { NodeRequest, NodeResponse } from "../node/server/node-http.ts";
 import type { Cors } from "../protocol/cors.ts";
-import { encodeFrame, grpcWebTrailerFlag } from "../protocol/frames.ts";
+import { noBuffering } from "../protocol/good-peer.ts";
+import { type Fields, fitTrailers, grpcWebTrailerFrame, statusFields } from "../protocol/status.ts";
 import type { Wire } from "../protocol/wire.ts";
+import { withBinarySplit } from "./metadata.ts";
 
 /** The start of a response, held for one turn of the event loop so that a short one is one write. */
 interface Opening {
-  metadata: OutgoingHttpHeaders;
+  metadata: Fields;
   frames: Uint8Array[];
   timer: NodeJS.Immediate;
 }
 
 /**
- * Writes a call's response in its caller's protocol. Node throws for a header that it won't send, and
- * on a stream that has just been reset. That costs the call, and never the process.
+ * Writes a call's response in its caller's protocol. Node throws for a header that it won't send. That
+ * costs the call, and never the process.
  */
 export class Reply {
-  /** HTTP/2's response has the same methods, but TypeScript cannot call overloads on a union. */
-  readonly response: ServerResponse;
   private opening: Opening | undefined;
 
   /** `codec` is empty or such as "+proto". */
   constructor(
-    readonly request: NodeRequest,
-    response: NodeResponse,
+    readonly exchange: Exchange,
     private readonly wire: Wire,
     private readonly codec: string,
     private readonly cors: Cors | undefined,
-  ) {
-    this.response = response as ServerResponse;
-  }
+  ) {}
 
-  start(metadata: OutgoingHttpHeaders): void {
+  start(metadata: Fields): void {
     this.opening = { metadata, frames: [], timer: setImmediate(() => this.flush()) };
   }
 
-  /** Takes whole messages. False asks for a pause until the response's "drain". */
-  write(frames: Buffer): boolean {
-    if (this.opening === undefined) return this.response.write(this.encoded(frames));
+  /** Takes whole messages. False asks for a pause until the exchange has drained. */
+  write(frames: Uint8Array): boolean {
+    if (this.opening === undefined) return this.exchange.write(this.encoded(frames));
     this.opening.frames.push(frames);
     return true;
   }
 
-  end(trailers: OutgoingHttpHeaders): void {
+  end(trailers: Fields): void {
     try {
+      fitTrailers(withBinarySplit(trailers));
       if (this.wire === "grpc") this.endNative(trailers);
       else this.endWeb(trailers);
     } catch {
-      this.response.destroy();
+      this.exchange.abort();
     }
   }
 
   fail({ code, rawMessage }: ConnectError): void {
-    this.end({ "grpc-status": String(code), "grpc-message": encodeURIComponent(rawMessage) });
+    this.end(statusFields(code, rawMessage));
   }
 
   private flush(): void {
     const opening = this.takeOpening();
     if (opening === undefined) return;
+    const headers = this.completed(opening.metadata);
+    if (this.wire !== "grpc") headers[noBuffering[0]] = noBuffering[1];
     try {
-      this.response.writeHead(200, this.completed(opening.metadata));
-      if (opening.frames.length === 0) this.response.flushHeaders();
+      this.exchange.start(200, withBinarySplit(headers), this.wire === "grpc");
+      if (opening.frames.length === 0) this.exchange.flush();
       else this.write(Buffer.concat(opening.frames));
     } catch {
-      this.response.destroy();
+      this.exchange.abort();
     }
   }
 
-  private endNative(trailers: OutgoingHttpHeaders): void {
-    const { response } = this;
+  private endNative(trailers: Fields): void {
     this.flush();
-    if (response.headersSent) response.addTrailers(trailers);
-    // Unlike `writeHead`, this lets the stream end with its headers: gRPC's trailers-only form.
-    else for (const name in this.completed(trailers)) response.setHeader(name, trailers[name]!);
-    response.end();
+    if (this.exchange.headersSent) this.exchange.end(trailers);
+    else this.exchange.respond(200, this.completed(trailers));
   }
 
   /**
    * The status goes in the body alone, where a page reads it whatever CORS exposes. Google's client
    * would report it twice if it were in the headers too. A cookie is for the browser, not the page.
    */
-  private endWeb(trailers: OutgoingHttpHeaders): void {
-    let lines = "";
-    for (const name in trailers) {
-      if (name !== "set-cookie") lines += `${name}:${trailers[name]}\r\n`;
-    }
-    const last = encodeFrame(grpcWebTrailerFlag, Buffer.from(lines, "latin1"));
+  private endWeb({ "set-cookie": cookies, ...trailers }: Fields): void {
+    const { exchange } = this;
     const opening = this.takeOpening();
-    const body = this.encoded(Buffer.concat([...opening?.frames ?? [], last]));
-    if (!this.response.headersSent) {
-      const cookies = trailers["set-cookie"];
-      const headers = this.completed(
-        opening?.metadata ?? (cookies ? { "set-cookie": cookies } : {}),
-      );
-      headers["content-length"] = body.length;
-      this.response.writeHead(200, headers);
+    const body = this.encoded(
+      Buffer.concat([...opening?.frames ?? [], grpcWebTrailerFrame(trailers)]),
+    );
+    if (exchange.headersSent) {
+      exchange.write(body);
+      return exchange.end();
     }
-    this.response.end(body);
+    const headers = this.completed(opening?.metadata ?? (cookies ? { "set-cookie": cookies } : {}));
+    headers["content-length"] = body.length;
+    exchange.respond(200, withBinarySplit(headers), body);
   }
 
   private takeOpening(): Opening | undefined {
@@ -109,17 +102,17 @@ export class Reply {
     return opening;
   }
 
-  private completed(headers: OutgoingHttpHeaders): OutgoingHttpHeaders {
-    if (this.cors) addCorsHeaders(this.cors, this.request, headers);
+  private completed(headers: Fields): Fields {
+    if (this.cors) addCorsHeaders(this.cors, this.exchange.headers.origin, headers);
     const codec = this.wire === "grpc" ? this.codec : this.codec || "+proto";
     headers["content-type"] = `application/${this.wire}${codec}`;
     return headers;
   }
 
   /** Each piece of text is padded, so that it can be decoded on arrival. */
-  private encoded(frames: Buffer): Buffer {
-    return this.wire === "grpc-web-text"
-      ? Buffer.from(frames.toString("base64"), "latin1")
-      : frames;
+  private encoded(frames: Uint8Array): Uint8Array {
+    if (this.wire !== "grpc-web-text") return frames;
+    const bytes = Buffer.from(frames.buffer, frames.byteOffset, frames.length);
+    return Buffer.from(bytes.toString("base64"), "latin1");
   }
 }

@@ -1,6 +1,8 @@
 /** The status of a call that its backend gave none, by gRPC's PROTOCOL-HTTP2.md. */
 import { Code, ConnectError } from "@connectrpc/connect";
-import { constants, type IncomingHttpHeaders, type IncomingHttpStatusHeader } from "node:http2";
+import type { IncomingHttpHeaders } from "node:http";
+import type { RequestFailure } from "../node/net/outgoing.ts";
+import { statusOfReset } from "../node/net/reset-codes.ts";
 import { wireOf } from "../protocol/wire.ts";
 
 /** gRPC's http-grpc-status-mapping.md. */
@@ -15,18 +17,12 @@ const byHttpStatus: Record<number, Code> = {
   504: Code.Unavailable,
 };
 
-const byResetCode: Record<number, Code> = {
-  [constants.NGHTTP2_REFUSED_STREAM]: Code.Unavailable,
-  [constants.NGHTTP2_CANCEL]: Code.Canceled,
-  [constants.NGHTTP2_ENHANCE_YOUR_CALM]: Code.ResourceExhausted,
-  [constants.NGHTTP2_INADEQUATE_SECURITY]: Code.PermissionDenied,
-};
-
 /** The error for a response that is not gRPC, or undefined for one that is. */
 export function notGrpc(
-  headers: IncomingHttpHeaders & IncomingHttpStatusHeader,
+  status: number,
+  headers: IncomingHttpHeaders,
 ): ConnectError | undefined {
-  const { ":status": status = 0, "content-type": type } = headers;
+  const type = headers["content-type"];
   if (status === 200 && wireOf(type) === "grpc") return undefined;
   return new ConnectError(
     `the backend answered HTTP ${status} with ${
@@ -36,15 +32,19 @@ export function notGrpc(
   );
 }
 
-/** For a stream that ended early on a connection that stands. */
-export function missingStatus(resetCode: number | undefined): ConnectError {
-  if (!resetCode) return new ConnectError("the backend sent no grpc-status", Code.Internal);
-  return new ConnectError(
-    `the backend reset the call with HTTP/2 error code ${resetCode}`,
-    byResetCode[resetCode] ?? Code.Internal,
-  );
+export function missingStatus(): ConnectError {
+  return new ConnectError("the backend sent no grpc-status", Code.Internal);
 }
 
-export function unavailable(cause: string): ConnectError {
+export function statusOfFailure(failure: RequestFailure): ConnectError {
+  if (failure.kind === "reset") {
+    if (failure.code === 0) return missingStatus();
+    const message = `the backend reset the call with HTTP/2 error code ${failure.code}`;
+    return new ConnectError(message, statusOfReset(failure.code));
+  }
+  if (failure.cause instanceof ConnectError) return failure.cause;
+  // The message of a system error may hold the backend's address, which is not for callers.
+  const { code, goawayCode, message } = failure.cause as Record<string, string | undefined>;
+  const cause = goawayCode ? `GOAWAY with HTTP/2 error code ${goawayCode}` : code ?? message;
   return new ConnectError(`the backend is unavailable: ${cause}`, Code.Unavailable);
 }

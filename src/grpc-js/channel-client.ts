@@ -7,19 +7,26 @@ import type { UniversalClientFn, UniversalClientRequest } from "@connectrpc/conn
 import type { Client, ClientDuplexStream, Metadata, StatusObject } from "@grpc/grpc-js";
 import { Buffer } from "node:buffer";
 import { encodeFrame, FrameScanner } from "../protocol/frames.ts";
+import { parseGrpcTimeout } from "../protocol/wire.ts";
+import type { Call } from "../registry/calls.ts";
+import { keepMessagesBeforeError } from "../runtime/grpc-js-calls.ts";
 import { copyMetadata, copyStatus, toMetadata } from "./metadata.ts";
 
-/** `onPeer` hears which backend the channel picked, once grpc-js can tell. */
-export function channelClient(client: Client, onPeer: (peer: string) => void): UniversalClientFn {
+/** Sends the request of `counted`, and tells it which backend the channel picked. */
+export function channelClient(client: Client, counted: Call): UniversalClientFn {
   return async (request) => {
     request.signal?.throwIfAborted();
     const stream = start(client, request);
     // This also keeps the client from being collected, and so closed, while a call is under way.
     const tellPeer = (): void => {
       const peer = stream.getPeer();
-      if (peer !== "unknown" && peer !== client.getChannel().getTarget()) onPeer(peer);
+      if (peer !== "unknown" && peer !== client.getChannel().getTarget()) counted.peer = peer;
     };
-    const call = new ChannelCall(stream.on("metadata", tellPeer).on("status", tellPeer), request);
+    const call = new ChannelCall(
+      stream.on("metadata", tellPeer).on("status", tellPeer),
+      request,
+      counted,
+    );
     const header = new Headers();
     const metadata = await call.header();
     if (metadata) copyMetadata(metadata, header);
@@ -36,8 +43,7 @@ function start(
 ): ClientDuplexStream<Buffer, Buffer> {
   const path = `/${url.split("/").slice(-2).join("/")}`;
   const metadata = toMetadata(header);
-  // Connect writes the timeout in milliseconds.
-  const timeoutMs = parseFloat(header.get("grpc-timeout") ?? "Infinity");
+  const timeoutMs = parseGrpcTimeout(header.get("grpc-timeout")) ?? Infinity;
   const asIs = (bytes: Buffer): Buffer => bytes;
   try {
     return client.makeBidiStreamRequest(path, asIs, asIs, metadata, {
@@ -58,10 +64,14 @@ class ChannelCall {
   constructor(
     private readonly stream: ClientDuplexStream<Buffer, Buffer>,
     { signal, body }: UniversalClientRequest,
+    private readonly counted: Call,
   ) {
     const abort = (): void => this.fail(ConnectError.from(signal!.reason, Code.Canceled));
     signal?.addEventListener("abort", abort);
-    stream.on("metadata", (metadata) => this.metadata = metadata);
+    stream.on("metadata", (metadata) => {
+      this.metadata = metadata;
+      keepMessagesBeforeError(stream);
+    });
     stream.on("status", (status) => this.status = status);
     // An error is followed by its status.
     for (const event of ["metadata", "readable", "drain", "error", "status"]) {
@@ -81,6 +91,7 @@ class ChannelCall {
     for (;;) {
       if (this.failure) throw this.failure;
       const message: Buffer | null = this.stream.read();
+      if (message !== null) this.counted.span?.message("received");
       if (message !== null) yield encodeFrame(0, message);
       else if (this.status) return copyStatus(this.status, trailer);
       else await this.change();
@@ -90,8 +101,10 @@ class ChannelCall {
   private async send(body: AsyncIterable<Uint8Array>): Promise<void> {
     const scanner = new FrameScanner({
       frameStarts: () => true,
-      frameEnds: (_flags, length, payload) =>
-        this.stream.write(Buffer.from(payload!.buffer, payload!.byteOffset, length)),
+      frameEnds: (_flags, length, payload) => {
+        this.counted.span?.message("sent");
+        this.stream.write(Buffer.from(payload!.buffer, payload!.byteOffset, length));
+      },
     });
     for await (const chunk of body) {
       if (this.status) return;

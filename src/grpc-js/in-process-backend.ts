@@ -1,6 +1,6 @@
 import { type Server, ServerCredentials } from "@grpc/grpc-js";
 import { Duplex } from "node:stream";
-import type { StreamBackend } from "../gateway/dial.ts";
+import type { StreamBackend } from "../gateway/backend.ts";
 
 /**
  * Puts a grpc-js server of this process behind `createGateway`, with no port: the two speak HTTP/2

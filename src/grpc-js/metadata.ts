@@ -37,8 +37,10 @@ export function copyMetadata(metadata: Metadata, to: Headers): void {
 }
 
 /** Writes a status as the trailers that it came from, for Connect to read. */
-export function copyStatus({ code, details, metadata }: StatusObject, trailer: Headers): void {
-  copyMetadata(metadata, trailer);
+export function copyStatus(status: Partial<StatusObject>, trailer: Headers): void {
+  // grpc-js gives a status with neither for a message that it cannot inflate.
+  const { code = Code.Internal, details = "the response cannot be read", metadata } = status;
+  if (metadata) copyMetadata(metadata, trailer);
   trailer.set("grpc-status", String(code));
   if (code === 0) return;
   // grpc-js leaves the escapes of "#$&+,/:;=?@" undecoded, and Connect servers send them.

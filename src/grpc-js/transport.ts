@@ -1,5 +1,4 @@
 import type { Interceptor, Transport } from "@connectrpc/connect";
-import { createTransport } from "@connectrpc/connect/protocol-grpc";
 import {
   type ChannelCredentials,
   type ChannelInterface,
@@ -7,7 +6,9 @@ import {
   Client,
   credentials,
 } from "@grpc/grpc-js";
-import { ClientCall } from "../observe/client-call.ts";
+import { CountingTransport } from "../observe/counting-transport.ts";
+import { callTransport, type TransportSettings } from "../protocol/call-transport.ts";
+import type { Call } from "../registry/calls.ts";
 import { processState } from "../registry/process-state.ts";
 import { channelClient } from "./channel-client.ts";
 import { findChannelz } from "./channelz-module.ts";
@@ -61,41 +62,42 @@ const maxBytes = 0xffffffff;
  */
 export function createGrpcJsTransport(options: GrpcJsTransportOptions): GrpcJsTransport {
   const client = openClient(options);
-  const { id } = client.getChannel().getChannelzRef();
-  const channel = mirrorOf(findChannelz()).channel("channel", id)!;
-  const { target, interceptors = [], defaultTimeoutMs } = options;
+  const transport = new ChannelTransport(client, options);
   dropped().register(client, client.getChannel(), client);
+  const close = (): void => void (dropped().unregister(client) && client.close());
+  // The functions are bound, since an app may spread the result or take them off it.
+  return {
+    unary: transport.unary.bind(transport),
+    stream: transport.stream.bind(transport),
+    close,
+    [Symbol.dispose]: close,
+  };
+}
 
-  const transportFor = ({ call }: ClientCall): Transport =>
-    createTransport({
-      httpClient: channelClient(client, (peer) => call.peer = peer),
-      baseUrl: target,
-      interceptors,
+class ChannelTransport extends CountingTransport {
+  private readonly settings: TransportSettings;
+
+  constructor(private readonly client: Client, options: GrpcJsTransportOptions) {
+    const { id } = client.getChannel().getChannelzRef();
+    super(mirrorOf(findChannelz()).channel("channel", id), "grpc", options.defaultTimeoutMs);
+    this.settings = {
+      baseUrl: options.target,
+      interceptors: options.interceptors ?? [],
       useBinaryFormat: true,
       acceptCompression: [],
       sendCompression: null,
       compressMinBytes: maxBytes,
       readMaxBytes: maxBytes,
       writeMaxBytes: maxBytes,
-    });
-  function close(): void {
-    if (dropped().unregister(client)) client.close();
+    };
   }
-  return {
-    unary(method, signal, timeoutMs = defaultTimeoutMs, ...rest) {
-      const call = new ClientCall(channel, method, "grpc", signal, timeoutMs);
-      return call.unary(() => transportFor(call).unary(method, signal, timeoutMs, ...rest));
-    },
-    stream(method, signal, timeoutMs = defaultTimeoutMs, ...rest) {
-      const call = new ClientCall(channel, method, "grpc", signal, timeoutMs);
-      return call.stream(
-        () => transportFor(call).stream(method, signal, timeoutMs, ...rest),
-        timeoutMs,
-      );
-    },
-    close,
-    [Symbol.dispose]: close,
-  };
+
+  protected override transportFor(call: Call): Transport {
+    return callTransport("grpc", this.settings, call.timeoutMs, channelClient(this.client, call));
+  }
+
+  /** grpc-js counts the calls of its own channel. */
+  protected override ended(): void {}
 }
 
 function openClient(options: GrpcJsTransportOptions): Client {

@@ -1,31 +1,30 @@
 import type { ContextKey } from "@connectrpc/connect";
 import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
 import { formatAddress } from "../registry/address.ts";
+import type { Caller } from "../registry/callers.ts";
 import type { Address, Socket } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { ValuesWith } from "./values.ts";
 
 /** What an adapter knows of the connection that a request came on. */
-export interface Connection {
+export interface CallerConnection {
   readonly peer: Address | undefined;
   readonly socket?: Socket;
   /** `peer` as text, kept by the first call for the later ones. */
   peerText?: string;
+  /** The name in the caller's verified certificate. Reading it may be costly. */
+  readonly identity?: string;
+  /** Who made the latest call, kept for the next one. */
+  caller?: { userAgent: string; caller: Caller };
 }
 
 /** Empty where the peer is not known. */
-export function peerTextOf(connection: Connection): string {
+export function peerTextOf(connection: CallerConnection): string {
   return connection.peerText ??= connection.peer ? formatAddress(connection.peer) : "";
 }
 
-/** A request from an adapter that can tell of its end more cheaply than its signal does. */
-export interface ClosingRequest extends UniversalServerRequest {
-  /** Emits "close" when the signal aborts. */
-  closes?: Record<"on" | "off", (event: "close", listener: () => void) => unknown>;
-}
-
 /** A registered symbol, so that copies of this module agree on it. */
-export const connectionKey: ContextKey<Connection | undefined> = {
+export const connectionKey: ContextKey<CallerConnection | undefined> = {
   id: Symbol.for("connect-admin.v1.connection"),
   defaultValue: undefined,
 };
@@ -33,18 +32,22 @@ export const connectionKey: ContextKey<Connection | undefined> = {
 /** How `observeServer` passes a connection around an adapter that is not ours. */
 export interface Handover {
   /** Set only while that adapter is about to call a handler with a request for this URL. */
-  next: { origin: string; path: string; connection: Connection } | undefined;
+  next: { origin: string; path: string; connection: CallerConnection; request: object } | undefined;
 }
+
+/** Marks the runtime's request once a handler has taken its connection. */
+export const takenKey: symbol = Symbol.for("connect-admin.v2.taken");
 
 export const handover: () => Handover = processState("handover", () => ({ next: undefined }));
 
 /** Call it before the first `await`. A connection that was handed over joins the request's values. */
-export function connectionOf(request: UniversalServerRequest): Connection | undefined {
+export function connectionOf(request: UniversalServerRequest): CallerConnection | undefined {
   const { next } = handover();
   if (next === undefined || !isUrl(request.url, next.origin, next.path)) {
     return request.contextValues?.get(connectionKey);
   }
   handover().next = undefined;
+  (next.request as Record<symbol, boolean>)[takenKey] = true;
   request.contextValues = new ValuesWith(connectionKey, next.connection, request.contextValues);
   return next.connection;
 }

@@ -15,12 +15,11 @@ import { ClientCall } from "./client-call.ts";
  * Counts a transport's calls for a channel: in channelz, Insight and metrics. It is a class so that
  * an idle channel costs no closures.
  */
-export abstract class CountingTransport implements Transport {
+export abstract class CountingTransport<Spoken extends Protocol = Protocol> implements Transport {
   /** Calls pass through uncounted while `channel` is unset. */
   constructor(
-    private readonly inner: Transport,
     protected channel: Channel | undefined,
-    private readonly protocol: Protocol,
+    protected readonly protocol: Spoken,
     private readonly defaultTimeoutMs?: number,
   ) {}
 
@@ -33,11 +32,9 @@ export abstract class CountingTransport implements Transport {
     values?: ContextValues,
   ): Promise<UnaryResponse<I, O>> {
     const counted = this.start(method, signal, timeoutMs);
-    if (counted) {
-      values = this.valuesFor(counted.call, values);
-      header = counted.metadataFor(header);
-    }
-    const send = () => this.inner.unary(method, signal, timeoutMs, header, input, values);
+    if (counted) header = counted.metadataFor(header);
+    const inner = this.transportFor(counted?.call);
+    const send = () => inner.unary(method, signal, this.passedOn(timeoutMs), header, input, values);
     return counted ? counted.unary(send) : send();
   }
 
@@ -50,19 +47,21 @@ export abstract class CountingTransport implements Transport {
     values?: ContextValues,
   ): Promise<StreamResponse<I, O>> {
     const counted = this.start(method, signal, timeoutMs);
-    if (counted) {
-      values = this.valuesFor(counted.call, values);
-      header = counted.metadataFor(header);
-    }
-    const send = () => this.inner.stream(method, signal, timeoutMs, header, input, values);
+    if (counted) header = counted.metadataFor(header);
+    const inner = this.transportFor(counted?.call);
+    const send = () =>
+      inner.stream(method, signal, this.passedOn(timeoutMs), header, input, values);
     return counted ? counted.stream(send, counted.call.timeoutMs) : send();
   }
 
   protected abstract ended(call: Call): void;
 
-  /** The values that `inner` gets for a call. */
-  protected valuesFor(_call: Call, values: ContextValues | undefined): ContextValues | undefined {
-    return values;
+  /** The transport that carries a call. `call` is unset for one that is not counted. */
+  protected abstract transportFor(call: Call | undefined): Transport;
+
+  /** The timeout to call that transport with. By default it has the call's timeout already. */
+  protected passedOn(_timeoutMs: number | undefined): number | undefined {
+    return undefined;
   }
 
   private start(

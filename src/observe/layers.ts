@@ -9,8 +9,8 @@ export type Layer = (next: UniversalHandlerFn, handler: UniversalHandler) => Uni
 
 export type AnyMethodImpl = (...args: never[]) => unknown;
 
-/** Innermost first. Counting sees refusals by the limit, and sees text mode as binary. */
-const order = ["limit", "observe", "textMode"] as const;
+/** Innermost first. Counting sees the true deadline, refusals by the limit, and text as binary. */
+const order = ["goodPeer", "limit", "observe", "textMode"] as const;
 
 type Layers = Partial<Record<typeof order[number], Layer>>;
 

@@ -3,6 +3,7 @@ import {
   type ConnectRouterOptions,
   createConnectRouter,
 } from "@connectrpc/connect";
+import { goodPeerLayer } from "../protocol/good-peer.ts";
 import { textModeLayer } from "../protocol/text-mode.ts";
 import { watchOptions } from "./app-code.ts";
 import { layered, setLayer } from "./layers.ts";
@@ -11,6 +12,7 @@ import { layered, setLayer } from "./layers.ts";
 export function createOwnRouter(options: ConnectRouterOptions): ConnectRouter {
   const router = createConnectRouter(watchOptions(options));
   layered(router).isOwn = true;
+  setLayer(router, "goodPeer", goodPeerLayer);
   setLayer(router, "textMode", textModeLayer);
   return router;
 }

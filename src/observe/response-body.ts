@@ -1,7 +1,7 @@
 import { type Body, BodyTap, type Chunk } from "../protocol/body.ts";
 
 /** What a served call is told of its framed response. */
-export interface ResponseFollower {
+export interface BodyFollower {
   readonly hasEnded: boolean;
   /** Reads the next chunk for the adapter. */
   readFrom(source: AsyncIterator<Uint8Array>): Promise<Chunk>;
@@ -13,7 +13,7 @@ export interface ResponseFollower {
 
 /** Passes each chunk of a response by its call. It drops its reference to the call at the end. */
 export class ResponseBody extends BodyTap {
-  constructor(body: Body, private follower: ResponseFollower | undefined) {
+  constructor(body: Body, private follower: BodyFollower | undefined) {
     super(body);
   }
 

@@ -1,5 +1,9 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import type { UniversalHandlerFn, UniversalServerResponse } from "@connectrpc/connect/protocol";
+import type {
+  UniversalHandlerFn,
+  UniversalServerRequest,
+  UniversalServerResponse,
+} from "@connectrpc/connect/protocol";
 import { type Body, bodyOf, type Chunk } from "../protocol/body.ts";
 import {
   compressedFlag,
@@ -18,7 +22,7 @@ import { startSpan, tracing } from "../registry/tracer.ts";
 import { servedCallKey } from "./app-code.ts";
 import { type CallStorage, storageFor } from "./call-context.ts";
 import { callerOf } from "./caller.ts";
-import { type ClosingRequest, connectionOf, peerTextOf } from "./connection.ts";
+import { connectionOf, peerTextOf } from "./connection.ts";
 import { decompress } from "./decompress.ts";
 import { finishIfDropped } from "./dropped-calls.ts";
 import {
@@ -31,7 +35,7 @@ import {
   timelinessOf,
 } from "./outcome.ts";
 import { countReceived } from "./request-body.ts";
-import { ResponseBody, type ResponseFollower } from "./response-body.ts";
+import { type BodyFollower, ResponseBody } from "./response-body.ts";
 import { ValuesWith } from "./values.ts";
 
 /** Long enough for the event loop to read a reset or a hang-up that has already arrived. */
@@ -44,7 +48,7 @@ const doubtMs = 5;
  * collector then copies all that it refers to. That would cost more than the counting, so the
  * request's listener and the taps on its bodies let go of the call as they end.
  */
-export class ServerCall implements FrameSink, ResponseFollower {
+export class ServerCall implements FrameSink, BodyFollower {
   private readonly socket: Socket | undefined;
   private storage: CallStorage | undefined;
   private response: UniversalServerResponse | undefined;
@@ -58,7 +62,7 @@ export class ServerCall implements FrameSink, ResponseFollower {
   constructor(
     private readonly call: Call,
     private readonly wire: Wire,
-    private readonly request: ClosingRequest,
+    private readonly request: UniversalServerRequest,
   ) {
     const connection = connectionOf(request);
     this.socket = connection?.socket;
@@ -82,7 +86,6 @@ export class ServerCall implements FrameSink, ResponseFollower {
   run(next: UniversalHandlerFn): Promise<UniversalServerResponse> {
     const { request, call } = this;
     if (request.signal.aborted) this.abandon();
-    else if (request.closes) request.closes.on("close", this.abandon);
     else request.signal.addEventListener("abort", this.abandon);
     finishIfDropped(this, call);
     if (this.socket || call.span || callLog().listeners.length > 0) {
@@ -161,9 +164,8 @@ export class ServerCall implements FrameSink, ResponseFollower {
 
   private finish([code, message]: Outcome): void {
     if (this.hasEnded) return;
-    const { call, request: { closes, signal } } = this;
-    if (closes) closes.off("close", this.abandon);
-    else signal.removeEventListener("abort", this.abandon);
+    const { call } = this;
+    this.request.signal.removeEventListener("abort", this.abandon);
     finishCall(call, code, message);
     // Connect gives this message in place of a thrown error.
     if (code === Code.Internal && message === "internal error" && call.thrownId === "") {

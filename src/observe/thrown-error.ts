@@ -1,6 +1,7 @@
 /** Decides whether a thrown value is a fault, and records it if so. */
 import { Code, ConnectError } from "@connectrpc/connect";
 import { faultCodes, statusNames } from "../notation/status-names.ts";
+import { wellFormed } from "../protocol/status.ts";
 import type { Call, CallRecord } from "../registry/calls.ts";
 import { clip } from "../registry/clip.ts";
 import { errorText } from "../registry/error-text.ts";
@@ -20,10 +21,11 @@ export const outgoingFailures: () => WeakMap<object, CallRecord> = processState(
 
 /** A call records one error: the first, which is the one nearest to the fault. */
 export function noteThrown(call: Call, signal: AbortSignal, error: unknown, by: Thrower): void {
-  if (call.thrownId !== "") return;
   try {
-    // A ConnectError such as NOT_FOUND is the handler's answer.
     const isStatus = error instanceof ConnectError;
+    if (isStatus) mendMessage(error);
+    if (call.thrownId !== "") return;
+    // A ConnectError such as NOT_FOUND is the handler's answer.
     if (isStatus && !faultCodes.includes(error.code)) return;
     const errors = causesOf(error);
     if (signal.aborted && errors.some((each) => isAbort(each, signal))) return;
@@ -37,6 +39,12 @@ export function noteThrown(call: Call, signal: AbortSignal, error: unknown, by: 
   } catch {
     // A fault in bookkeeping never fails a call. Any property of a thrown value may be a getter.
   }
+}
+
+/** Connect cannot write a gRPC status whose message has half a surrogate pair, and would send none. */
+function mendMessage(error: ConnectError): void {
+  const rawMessage = wellFormed(error.rawMessage);
+  if (rawMessage !== error.rawMessage) Object.assign(error, { rawMessage });
 }
 
 /** Whether the error only says that the caller has left, or that its deadline has passed. */

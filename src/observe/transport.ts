@@ -3,6 +3,7 @@ import { statusNames } from "../notation/status-names.ts";
 import type { Call } from "../registry/calls.ts";
 import { addChannel, removeTree } from "../registry/channels.ts";
 import { clip } from "../registry/clip.ts";
+import type { Channel } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { logEvent } from "../registry/trace.ts";
 import { CountingTransport } from "./counting-transport.ts";
@@ -61,15 +62,27 @@ export function observeTransport(
     throw new TypeError("target must be a non-empty string, such as the transport's base URL");
   }
   const channel = addChannel(options.target);
-  const observed = new ChannelTransport(transport, channel, "unknown");
+  const observed = new ChannelTransport(transport, channel);
   droppedTransports()?.register(observed, channel);
   return observed;
 }
 
 class ChannelTransport extends CountingTransport {
+  constructor(private readonly inner: Transport, channel: Channel) {
+    super(channel, "unknown");
+  }
+
   close(): void {
     if (this.channel) removeTree(this.channel);
     this.channel = undefined;
+  }
+
+  protected override transportFor(): Transport {
+    return this.inner;
+  }
+
+  protected override passedOn(timeoutMs: number | undefined): number | undefined {
+    return timeoutMs;
   }
 
   protected override ended(call: Call): void {

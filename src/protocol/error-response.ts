@@ -3,8 +3,9 @@ import type { UniversalServerResponse } from "@connectrpc/connect/protocol";
 import { statusNames } from "../notation/status-names.ts";
 import { encodeBase64Chunk } from "./base64-stream.ts";
 import { bodyOf } from "./body.ts";
-import { connectEndFlag, encodeFrame, grpcWebTrailerFlag } from "./frames.ts";
-import { type RequestHead, wireOfRequest } from "./wire.ts";
+import { connectEndFlag, encodeFrame } from "./frames.ts";
+import { grpcWebTrailerFrame, statusFields } from "./status.ts";
+import { type RequestHead, type Wire, wireOfRequest } from "./wire.ts";
 
 /** The Connect protocol's HTTP status for each code. */
 // deno-fmt-ignore
@@ -24,32 +25,44 @@ export function errorResponse(
   message: string,
 ): UniversalServerResponse {
   const wire = wireOfRequest(request);
-  const encoder = new TextEncoder();
-  const respond = (status: number, type: string, bytes: Uint8Array): UniversalServerResponse => ({
-    status,
-    header: new Headers({ "content-type": `application/${type}` }),
-    body: bodyOf(bytes),
-  });
+  const response: UniversalServerResponse = {
+    status: wire === "connect-unary" ? httpStatuses[code] : 200,
+    header: new Headers({ "content-type": `application/${subtypeFor(wire, request)}` }),
+    trailer: wire === "grpc" ? new Headers() : undefined,
+  };
+  const last = endWithStatus(wire, response, code, message);
+  return last ? { ...response, body: bodyOf(last) } : response;
+}
+
+function subtypeFor(wire: Wire, request: RequestHead): string {
+  if (wire === "connect-unary") return "json";
+  if (wire !== "connect-stream") return `${wire}+proto`;
+  // Connect's clients insist on the codec that they asked for, though the last frame is JSON in both.
+  return /json/i.test(request.header.get("content-type")!) ? "connect+json" : "connect+proto";
+}
+
+/** Gives a response its status. Returns the last chunk to send, unless the status is in trailers. */
+export function endWithStatus(
+  wire: Wire,
+  response: UniversalServerResponse,
+  code: Code,
+  message: string,
+): Uint8Array | undefined {
+  const json = (value: object): Uint8Array => new TextEncoder().encode(JSON.stringify(value));
   const error = { code: connectCodeName(code), message };
-  const trailer = { "grpc-status": String(code), "grpc-message": encodeURI(message) };
+  const fields = statusFields(code, message);
   switch (wire) {
     case "connect-unary":
-      return respond(httpStatuses[code], "json", encoder.encode(JSON.stringify(error)));
-    case "connect-stream": {
-      const end = encodeFrame(connectEndFlag, encoder.encode(JSON.stringify({ error })));
-      // Connect's clients insist on the codec that they asked for, though this frame is JSON in both.
-      const json = /json/i.test(request.header.get("content-type")!);
-      return respond(200, json ? "connect+json" : "connect+proto", end);
-    }
-    case "grpc": {
-      const header = new Headers({ "content-type": "application/grpc+proto" });
-      return { status: 200, header, trailer: new Headers(trailer) };
-    }
-    default: {
-      const lines = Object.entries(trailer).map(([name, value]) => `${name}: ${value}\r\n`);
-      const end = encodeFrame(grpcWebTrailerFlag, encoder.encode(lines.join("")));
-      return respond(200, `${wire}+proto`, wire === "grpc-web" ? end : encodeBase64Chunk(end));
-    }
+      return json(error);
+    case "connect-stream":
+      return encodeFrame(connectEndFlag, json({ error }));
+    case "grpc-web":
+      return grpcWebTrailerFrame(fields);
+    case "grpc-web-text":
+      return encodeBase64Chunk(grpcWebTrailerFrame(fields));
+    case "grpc":
+      for (const name in fields) response.trailer!.set(name, fields[name]);
+      return undefined;
   }
 }
 

@@ -37,6 +37,12 @@ export function parseGrpcTimeout(value: string | null | undefined): number | und
   return match ? Number(match[1]) * unitMs[match[2]] : undefined;
 }
 
+/** A `grpc-timeout` value in the finest unit that eight digits allow, rounded up. */
+export function formatGrpcTimeout(ms: number): string {
+  const unit = ["m", "S", "M"].find((each) => Math.ceil(ms / unitMs[each]) < 1e8) ?? "H";
+  return `${Math.min(Math.ceil(ms / unitMs[unit]), 1e8 - 1)}${unit}`;
+}
+
 /** The caller's timeout in milliseconds, or undefined if it is absent or malformed. */
 export function timeoutOf(wire: Wire, header: Headers): number | undefined {
   if (wire !== "connect-unary" && wire !== "connect-stream") {

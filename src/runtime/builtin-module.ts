@@ -3,6 +3,8 @@ export interface ProcessLike {
   getBuiltinModule?(name: string): unknown;
   readonly versions?: Record<string, string | undefined>;
   readonly pid?: number;
+  /** Set in a process that has a channel to its parent. */
+  readonly send?: unknown;
   readonly execArgv?: string[];
   cpuUsage?(): { user: number; system: number };
   memoryUsage?(): { rss: number; heapUsed: number };

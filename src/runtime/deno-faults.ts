@@ -1,41 +1,22 @@
-/**
- * Ways around faults of Deno 2.9.3 that fail the calls of connect-node's clients. They do nothing on
- * any other runtime.
- */
-import type { ClientRequest } from "node:http";
-import type { ClientHttp2Stream } from "node:http2";
+/** Ways around faults of Deno's `node:http2`. They do nothing on any other runtime. */
+import type { Http2Session } from "node:http2";
+import process from "node:process";
+import { setImmediate } from "node:timers";
 
 export const isDeno: boolean = "Deno" in globalThis;
 
 /**
- * Lets Connect read the whole of a response that has wholly arrived. A stream's iterator fails
- * with "Premature close" if the stream closes before the first read, or if a GOAWAY closes its session
- * before the last. The data is still in the stream's buffer.
+ * Deno 2.9.5 and 2.9.6 abort the process if a session that has carried many streams is destroyed in
+ * the turn of the event loop in which its socket closed. Later versions are assumed to do so too.
  */
-export function allowLateRead(stream: ClientHttp2Stream, isWhole: () => boolean): void {
-  if (!isDeno) return;
-  const body = stream[Symbol.asyncIterator]();
-  let isCut = false;
-  const readRest = (): IteratorResult<unknown> => {
-    const value = stream.read();
-    return { done: value === null, value };
-  };
-  const recover = (error: NodeJS.ErrnoException): IteratorResult<unknown> => {
-    if (error.code !== "ERR_STREAM_PREMATURE_CLOSE" || !isWhole()) throw error;
-    isCut = true;
-    return readRest();
-  };
-  const next = () => isCut ? Promise.resolve(readRest()) : body.next().catch(recover);
-  stream[Symbol.asyncIterator] = () => ({ next }) as typeof body;
+const abortsAtDestroy = isDeno &&
+  process.versions.deno!.localeCompare("2.9.5", "en", { numeric: true }) >= 0;
+
+/** Puts off the `destroy` of a session by one turn of the event loop, where that avoids a crash. */
+export function deferDestroy(session: Http2Session): void {
+  if (abortsAtDestroy) session.destroy = destroySoon;
 }
 
-/** An empty write to a TLS socket fails with EPERM, and an empty Connect message is one. */
-export function skipEmptyWrites(request: ClientRequest): void {
-  if (!isDeno) return;
-  const { write } = request;
-  request.write = (chunk: Uint8Array, ...rest: unknown[]) => {
-    if (chunk.length > 0) return Reflect.apply(write, request, [chunk, ...rest]);
-    queueMicrotask(rest.at(-1) as () => void);
-    return true;
-  };
+function destroySoon(this: Http2Session, ...args: unknown[]): void {
+  setImmediate(() => Object.getPrototypeOf(this).destroy.apply(this, args));
 }

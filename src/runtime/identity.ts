@@ -1,10 +1,7 @@
 /** What the runtime tells of the process that it runs. */
 import { builtinModule, runtimeProcess } from "./builtin-module.ts";
+import { denoAllows } from "./permissions.ts";
 import { inWorkerd } from "./workerd.ts";
-
-interface DenoLike {
-  permissions?: { querySync?(permission: object): { state: string } };
-}
 
 export interface ProcessIdentity {
   host?: string;
@@ -22,17 +19,32 @@ export function processIdentity(): ProcessIdentity {
   // Deno and Bun also claim a version of Node.
   const name = ["deno", "bun", "node"].find((each) => process?.versions?.[each]);
   return {
-    host: hostName(),
+    host: osModule("hostname")?.hostname(),
     pid: process?.pid,
     startedAt: performance.timeOrigin,
     runtime: name && `${name} ${process!.versions![name]}`,
   };
 }
 
-/** On Deno it takes `--allow-sys=hostname`. Asking without that would stop at a prompt. */
-function hostName(): string | undefined {
-  const deno = (globalThis as { Deno?: DenoLike }).Deno;
-  const permission = { name: "sys", kind: "hostname" };
-  if (deno && deno.permissions?.querySync?.(permission).state !== "granted") return undefined;
-  return builtinModule<{ hostname(): string }>("os")?.hostname();
+/** The IP addresses of this machine's interfaces, or none where the runtime does not tell them. */
+export function ownAddresses(): string[] {
+  const interfaces = osModule("networkInterfaces")?.networkInterfaces() ?? {};
+  return Object.values(interfaces).flat().map(({ address }) => address);
+}
+
+/** Only a process with a channel to its parent can be a worker, and others need not load the module. */
+export function isClusterWorker(): boolean {
+  return runtimeProcess()?.send !== undefined &&
+    builtinModule<{ isWorker: boolean }>("cluster")?.isWorker === true;
+}
+
+interface OsModule {
+  hostname(): string;
+  networkInterfaces(): Record<string, { address: string }[]>;
+}
+
+/** On Deno each question takes its own `--allow-sys`. Asking without that would stop at a prompt. */
+function osModule(question: keyof OsModule): OsModule | undefined {
+  if (!denoAllows({ name: "sys", kind: question })) return undefined;
+  return inWorkerd() ? undefined : builtinModule<OsModule>("os");
 }

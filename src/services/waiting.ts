@@ -18,7 +18,7 @@ export function waitFor(
   waiters: Set<() => void>,
   timeoutMs?: number,
 ): Promise<void> {
-  // There a request cannot be woken by another, so it looks again soon instead.
+  // In workerd, one request cannot resolve another's promise, so we poll.
   if (inWorkerd()) [waiters, timeoutMs] = [new Set(), timeoutMs ?? 250];
   return new Promise((resolve, reject) => {
     const timer = timeoutMs === undefined ? undefined : setTimeout(wake, timeoutMs);

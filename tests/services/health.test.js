@@ -7,7 +7,6 @@ import { startApp } from "../support/admin-app.js";
 import { alsoOnNode } from "../support/also-on-node.js";
 import { Echo } from "../support/echo.js";
 import { eventually } from "../support/eventually.js";
-import { collect } from "../support/streams.js";
 
 const nameOf = ({ status }) => pb.HealthCheckResponse_ServingStatus[status];
 
@@ -68,7 +67,8 @@ Deno.test("at shutdown everything turns NOT_SERVING and stays so, and watches en
   assert.deepEqual([await whole(), await whole(), await unknown()], ["NOT_SERVING", "end", "end"]);
   app.admin.health.setStatus(Echo.typeName, "SERVING");
   assert.equal(nameOf(await app.client(Health).check({ service: Echo.typeName })), "NOT_SERVING");
-  assert.deepEqual((await collect(app.client(Health).watch({}))).map(nameOf), ["NOT_SERVING"]);
+  // A message before the end would make a gRPC client watch again at once.
+  await assert.rejects(watch(app, "")(), { code: Code.Unavailable });
 });
 
 Deno.test("a watcher that leaves is forgotten", async () => {

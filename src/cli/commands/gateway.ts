@@ -1,11 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { AdminKind, Gateway, GatewayBackend } from "../../gateway/mod.ts";
+import { type Endpoint, formatEndpoint } from "../../node/net/endpoint.ts";
 import { CliError } from "../errors.ts";
 import { announceUntilStopped, cannotListen, parseListen } from "../listen.ts";
 import { collect, type GlobalOptions, parseCount } from "../options.ts";
 import { examples, type Session } from "../session.ts";
 import { readIdentity, tlsOptions, wantsTls } from "../source/credentials.ts";
-import { type Endpoint, formatEndpoint, parseTargets, type Target } from "../source/target.ts";
+import { parseTargets, type Target } from "../source/target.ts";
 
 interface GatewayFlags {
   listen: Endpoint;

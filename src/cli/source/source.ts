@@ -6,7 +6,7 @@ import type { GlobalOptions, Protocol } from "../options.ts";
 import type { Terminal } from "../terminal/terminal.ts";
 import { adminHeaders } from "./credentials.ts";
 import { type Choice, detect } from "./detect.ts";
-import { findRoute } from "./dial.ts";
+import { findDialer } from "./find-dialer.ts";
 import type { Target } from "./target.ts";
 import { createTransports } from "./transports.ts";
 
@@ -40,15 +40,15 @@ export async function openSource(
     };
   }
   const headers = adminHeaders(target, options, terminal.io.env);
-  const route = await findRoute(target, options);
-  if (options.protocol === "grpc" && !route.http2) {
+  const dialer = await findDialer(target, options);
+  if (options.protocol === "grpc" && !dialer.isHttp2) {
     const message = `${label} does not speak HTTP/2, which gRPC needs: leave out --protocol`;
     throw new CliError(message, exit.unreachable);
   }
-  const spoken: Protocol[] = route.http2
+  const spoken: Protocol[] = dialer.isHttp2
     ? ["grpc", "connect", "grpc-web"]
     : ["connect", "grpc-web"];
-  const { create, close } = createTransports(target, route, options);
+  const { create, close } = createTransports(dialer, options);
   const transportFor = ({ protocol, prefix }: Choice) => create(protocol, prefix, headers);
   try {
     const choice = await detect(
@@ -57,8 +57,8 @@ export async function openSource(
       transportFor,
     );
     if (options.verbose) {
-      const layers = `${route.http2 ? "HTTP/2" : "HTTP/1.1"}, ${
-        route.secure ? "TLS" : "cleartext"
+      const layers = `${dialer.isHttp2 ? "HTTP/2" : "HTTP/1.1"}, ${
+        dialer.scheme === "https" ? "TLS" : "cleartext"
       }`;
       terminal.note(`${label}: ${choice.protocol} over ${layers}, at ${choice.prefix}/`);
     }

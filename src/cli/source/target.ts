@@ -1,8 +1,7 @@
 import { existsSync, statSync } from "node:fs";
-import { unixPathOf } from "../../notation/unix-target.ts";
+import { denoAllows } from "../../runtime/permissions.ts";
+import { type Endpoint, parseTarget } from "../../node/net/endpoint.ts";
 import { CliError } from "../errors.ts";
-
-export type Endpoint = { host: string; port: number } | { path: string };
 
 export interface ServerTarget {
   /** What to call it in output. It never holds a token. */
@@ -21,51 +20,48 @@ export type Target = ServerTarget | { label: string; file: string };
 const maxTargets = 256;
 const forms = "write host:port, :port, unix:PATH, http(s)://host/prefix or a dump file's path";
 
-export function formatEndpoint(endpoint: Endpoint): string {
-  if ("path" in endpoint) return `unix:${endpoint.path}`;
-  const { host, port } = endpoint;
-  return `${host.includes(":") ? `[${host}]` : host}:${port}`;
-}
-
 export function parseTargets(text: string): Target[] {
-  const parts = existsSync(text) ? [text] : text.split(",").map((part) => part.trim());
+  const parts = isFile(text) ? [text] : text.split(",").map((part) => part.trim());
   const distinct = [...new Set(parts.filter(Boolean))];
   if (distinct.length === 0) throw new CliError(`TARGET is empty: ${forms}`);
-  if (distinct.length <= maxTargets) return distinct.map(parseTarget);
+  if (distinct.length <= maxTargets) return distinct.map(targetOf);
   throw new CliError(`there are ${distinct.length} targets: give at most ${maxTargets}`);
 }
 
-function parseTarget(text: string): Target {
-  const path = unixPathOf(text);
-  if (path) return { label: text, address: { path }, prefixes: [""] };
-  if (existsSync(text)) {
-    if (!statSync(text).isSocket()) return { label: text, file: text };
-    return parseTarget(`unix:${text}`);
+function targetOf(text: string): Target {
+  if (isFile(text) && !text.startsWith("unix:")) {
+    return statSync(text).isSocket() ? targetOf(`unix:${text}`) : { label: text, file: text };
+  }
+  const parsed = parseTarget(text.replace(/^dns:\/\/\//i, ""));
+  if (parsed && "path" in parsed.endpoint) {
+    return { label: text, address: parsed.endpoint, prefixes: [""] };
   }
   if (/^[^/]*(\/\/)?[^/]*@/.test(text)) {
     throw new CliError("TARGET has a user name or password: pass credentials with --token or -H");
   }
-  const scheme = /^(https?):\/\//i.exec(text)?.[1].toLowerCase();
-  const rest = text.replace(/^(https?:\/\/|dns:\/\/\/)/i, "").replace(/^:(?=\d)/, "localhost:");
-  const port = /^(?:[^:/]+|\[.+\]):(\d+)(?:[/?#]|$)/.exec(rest)?.[1];
-  const url = URL.canParse(`http://${rest}`) ? new URL(`http://${rest}`) : undefined;
   const label = text.replace(/[?#].*/s, "");
-  if (!url || rest.startsWith("/") || !(scheme || port) || Number(port) === 0) {
+  if (parsed === undefined || parsed.authority.endsWith(":0")) {
     const isPath = !/:(?!\\)/.test(text) && /\.json$|[/\\]/i.test(text);
     throw new CliError(
       isPath ? `there is no file ${label}: check the path` : `"${label}" is no target: ${forms}`,
     );
   }
+  const url = new URL(`http://localhost${parsed.rest}`);
   return {
     label,
-    address: {
-      host: url.hostname.replace(/[[\]]/g, ""),
-      port: Number(port ?? (scheme === "https" ? 443 : 80)),
-    },
-    tls: scheme ? scheme === "https" : undefined,
+    address: parsed.endpoint,
+    tls: parsed.scheme && parsed.scheme === "https",
     prefixes: prefixesOf(url),
     token: tokenIn(url.hash),
   };
+}
+
+/** On Deno, even asking takes `--allow-read`. Without that, an address is taken to be no file. */
+function isFile(text: string): boolean {
+  const isAddress = (part: string): boolean =>
+    parseTarget(part.trim().replace(/^dns:\/+/i, "")) !== undefined;
+  return (denoAllows({ name: "read" }) || !text.split(",").filter(Boolean).every(isAddress)) &&
+    existsSync(text);
 }
 
 /** "#token=T" or "#/view?token=T". The "+" of a base64 token is no space. */

@@ -1,73 +1,59 @@
-import type { Interceptor, Transport } from "@connectrpc/connect";
-import {
-  createConnectTransport,
-  createGrpcTransport,
-  createGrpcWebTransport,
-} from "@connectrpc/connect-node";
+import { Code, ConnectError, type Interceptor, type Transport } from "@connectrpc/connect";
 import * as http from "node:http";
 import * as https from "node:https";
-import type * as net from "node:net";
-import { skipEmptyWrites } from "../../runtime/deno-faults.ts";
+import { sendRequest, transportSettings } from "../../node/net/http-client.ts";
+import { Http1Pool } from "../../node/net/http1-pool.ts";
+import { http2Defaults, Http2Pool } from "../../node/net/http2-pool.ts";
+import type { Connections } from "../../node/net/outgoing.ts";
+import { callTransport } from "../../protocol/call-transport.ts";
 import type { GlobalOptions, Protocol } from "../options.ts";
-import type { Route } from "./dial.ts";
-import { Sessions } from "./sessions.ts";
-import { formatEndpoint, type ServerTarget } from "./target.ts";
+import type { FoundDialer } from "./find-dialer.ts";
 
 /** CSDS of a large mesh is the largest answer. */
 const readMaxBytes = 64 * 1024 * 1024;
 
-interface Transports {
+/** Transports that share their connections to one server. */
+export interface Transports {
   create(protocol: Protocol, prefix: string, headers: Headers): Transport;
   close(): void;
 }
 
-/** Transports that share their connections to one server. */
-export function createTransports(
-  { address }: ServerTarget,
-  route: Route,
-  options: GlobalOptions,
-): Transports {
-  const name = options.server_name_override;
-  const authority = "path" in address
-    ? name ?? "localhost"
-    : formatEndpoint({ ...address, host: name ?? address.host });
-  const origin = `${route.secure ? "https" : "http"}://${authority}`;
-  const sockets = new Set<net.Socket>();
-  function createConnection(): net.Socket {
-    const socket = route.connect();
-    sockets.add(socket);
-    return socket.on("close", () => sockets.delete(socket));
-  }
-  const sessionManager = new Sessions(origin, {}, { createConnection });
-  const { Agent } = route.secure ? https : http;
-  const agent = Object.assign(new Agent({ keepAlive: true }), {
-    createConnection,
-    addRequest(request: http.ClientRequest, ...rest: unknown[]): void {
-      skipEmptyWrites(request);
-      Reflect.apply(Reflect.get(Agent.prototype, "addRequest"), this, [request, ...rest]);
-    },
-  });
+export function createTransports(dialer: FoundDialer, options: GlobalOptions): Transports {
+  const origin = `${dialer.scheme}://${dialer.authority}`;
+  const agent = dialer.isHttp2 ? undefined : agentFor(dialer);
+  const connections: Connections = agent
+    ? new Http1Pool(origin, { agent })
+    : new Http2Pool({ ...http2Defaults, dialer, connectTimeoutMs: options.timeout });
   return {
     create(protocol, prefix, headers) {
       const addHeaders: Interceptor = (next) => (request) => {
         headers.forEach((value, name) => request.header.set(name, value));
         return next(request);
       };
-      const common = {
-        baseUrl: origin + prefix,
-        interceptors: [addHeaders],
-        defaultTimeoutMs: options.timeout,
-        readMaxBytes,
+      const baseUrl = origin + prefix;
+      const settings = transportSettings({ baseUrl, interceptors: [addHeaders], readMaxBytes });
+      const transportFor = (timeoutMs: number = options.timeout): Transport =>
+        callTransport(
+          protocol,
+          settings,
+          timeoutMs,
+          (request) => sendRequest(connections, origin, request),
+        );
+      return {
+        unary: (method, signal, timeoutMs, ...rest) =>
+          transportFor(timeoutMs).unary(method, signal, undefined, ...rest),
+        stream: (method, signal, timeoutMs, ...rest) =>
+          transportFor(timeoutMs).stream(method, signal, undefined, ...rest),
       };
-      if (protocol === "grpc") return createGrpcTransport({ ...common, sessionManager });
-      const create = protocol === "connect" ? createConnectTransport : createGrpcWebTransport;
-      return route.http2
-        ? create({ ...common, httpVersion: "2", sessionManager })
-        : create({ ...common, httpVersion: "1.1", nodeOptions: { agent } });
     },
     close() {
-      sessionManager.close();
-      for (const socket of sockets) socket.destroy();
+      connections.close(new ConnectError("the connection was closed", Code.Canceled));
+      agent?.destroy();
     },
   };
+}
+
+function agentFor({ scheme, connect }: FoundDialer): http.Agent {
+  const { Agent } = scheme === "https" ? https : http;
+  return Object.assign(new Agent({ keepAlive: true }), { createConnection: connect });
 }

@@ -1,5 +1,9 @@
-import { Code, ConnectError, type ConnectRouter } from "@connectrpc/connect";
-import { connectNodeAdapter } from "@connectrpc/connect-node";
+import {
+  Code,
+  ConnectError,
+  type ConnectRouter,
+  type ConnectRouterOptions,
+} from "@connectrpc/connect";
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
 import { InsightService } from "../../../gen/connectadmin/v1/insight_pb.ts";
@@ -11,7 +15,10 @@ import { ServerReflection as ServerReflectionAlpha } from "../../../gen/grpc/ref
 import { consoleHandlers } from "../../admin/console-route.ts";
 import { anyRegistry } from "../../envoy/registry.ts";
 import { createReflection } from "../../inspect/reflection.ts";
-import { headOf, writeRefusal } from "../../node/server/node-refusal.ts";
+import { HandlerExchange, headOf } from "../../node/server/handler-exchange.ts";
+import { ListenerExchange } from "../../node/server/listener-exchange.ts";
+import { RequestHandler } from "../../node/server/request-handler.ts";
+import { createOwnRouter } from "../../observe/own-router.ts";
 import { errorResponse } from "../../protocol/error-response.ts";
 import type { Source } from "../source/source.ts";
 import { forwardAdmin, forwardApp } from "./forward.ts";
@@ -38,17 +45,11 @@ export function createRelay(
   source: Source,
   secrets: { token: string; appKey: string },
 ): RequestListener {
-  const page = connectNodeAdapter({
-    routes: (router) => router.handlers.push(...consoleHandlers(pagePath)),
-  });
-  const admin = connectNodeAdapter({
-    readMaxBytes,
-    jsonOptions: { registry: anyRegistry() },
-    routes(router) {
-      for (const { methods } of adminServices) {
-        for (const method of methods) forwardAdmin(router, method, source);
-      }
-    },
+  const page = listenerFor({}, (router) => router.handlers.push(...consoleHandlers(pagePath)));
+  const admin = listenerFor({ jsonOptions: { registry: anyRegistry() } }, (router) => {
+    for (const { methods } of adminServices) {
+      for (const method of methods) forwardAdmin(router, method, source);
+    }
   });
 
   async function app(
@@ -74,12 +75,16 @@ export function createRelay(
     }
     const routes = (router: ConnectRouter) =>
       forwardApp(router, method, transport, Object.values(secrets));
-    connectNodeAdapter({ routes, readMaxBytes, jsonOptions: { registry } })(request, response);
+    listenerFor({ jsonOptions: { registry } }, routes)(request, response);
   }
 
   return (request, response) => {
-    const refuse = (code: Code, message: string) =>
-      void writeRefusal(request, response, errorResponse(headOf(request), code, message));
+    function refuse(code: Code, message: string): void {
+      const exchange = new ListenerExchange(request, response);
+      new HandlerExchange(exchange, undefined).refuse(
+        errorResponse(headOf(exchange), code, message),
+      );
+    }
     if (request.url === "/") return void response.writeHead(302, { location: pagePath }).end();
     const [, service, method] = /^\/([\w.]+)\/(\w+)(?:\?|$)/.exec(request.url ?? "") ?? [];
     if (!service) return page(request, response);
@@ -106,6 +111,15 @@ export function createRelay(
       refuse(code, rawMessage);
     });
   };
+}
+
+function listenerFor(
+  options: ConnectRouterOptions,
+  routes: (router: ConnectRouter) => void,
+): RequestListener {
+  const router = createOwnRouter({ ...options, readMaxBytes });
+  routes(router);
+  return new RequestHandler(router).onRequest;
 }
 
 /** Digests have one length, which a constant-time comparison needs. */

@@ -1,6 +1,6 @@
 import type { ConnectTransportOptions, GrpcTransportOptions } from "@connectrpc/connect-node";
-import { unixPathOf } from "../../notation/unix-target.ts";
 import { withoutCredentials } from "../../registry/channels.ts";
+import { type Endpoint, parseTarget } from "../net/endpoint.ts";
 
 /**
  * Options for `openChannel`: those of connect-node's transports but for `sessionManager`. `baseUrl`
@@ -25,8 +25,18 @@ export type OpenChannelOptions =
     )
   );
 
-/** Where the requests go, and through which Unix socket if any. Throws for mistaken options. */
-export function destinationOf(options: OpenChannelOptions): { url: string; path?: string } {
+/** Where the requests of a channel go. */
+export interface Destination {
+  endpoint: Endpoint;
+  scheme: "http" | "https";
+  authority: string;
+  origin: string;
+  /** The origin and the path prefix, with no user name or password. */
+  baseUrl: string;
+}
+
+/** Throws for mistaken options. */
+export function destinationOf(options: OpenChannelOptions): Destination {
   const { baseUrl, protocol = "grpc", httpVersion = "2" } = options ?? {};
   if (!["grpc", "grpc-web", "connect"].includes(protocol)) {
     throw new TypeError(`protocol must be "grpc", "grpc-web" or "connect", but is "${protocol}"`);
@@ -40,13 +50,15 @@ export function destinationOf(options: OpenChannelOptions): { url: string; path?
   if ((options as GrpcTransportOptions)?.sessionManager) {
     throw new TypeError("a channel manages its own sessions: for yours, use observeTransport");
   }
-  const path = unixPathOf(baseUrl);
-  if (path) return { url: "http://localhost", path };
-  if (!/^https?:\/\//i.test(baseUrl) || !URL.canParse(baseUrl)) {
+  const url = /^https?:\/\//i.test(baseUrl) && URL.canParse(baseUrl) ? new URL(baseUrl) : undefined;
+  const target = parseTarget(url?.origin ?? String(baseUrl));
+  if (target === undefined || !url && !("path" in target.endpoint)) {
     throw new TypeError(
       'baseUrl must be a URL such as "http://127.0.0.1:50051" or "unix:/run/app.sock", but is ' +
         JSON.stringify(typeof baseUrl === "string" ? withoutCredentials(baseUrl) : typeof baseUrl),
     );
   }
-  return { url: baseUrl };
+  const { endpoint, scheme = "http", authority } = target;
+  const origin = `${scheme}://${authority}`;
+  return { endpoint, scheme, authority, origin, baseUrl: origin + (url?.pathname ?? "") };
 }

@@ -1,21 +1,19 @@
-import type { ContextValues, Transport } from "@connectrpc/connect";
-import {
-  type ConnectTransportOptions,
-  createConnectTransport,
-  createGrpcTransport,
-  createGrpcWebTransport,
-} from "@connectrpc/connect-node";
+import type { Transport } from "@connectrpc/connect";
 import { CountingTransport } from "../../observe/counting-transport.ts";
-import { ValuesWith } from "../../observe/values.ts";
+import {
+  callTransport,
+  type ClientProtocol,
+  type TransportSettings,
+} from "../../protocol/call-transport.ts";
 import type { Call } from "../../registry/calls.ts";
-import { addChannel, removeTree } from "../../registry/channels.ts";
+import { addChannel } from "../../registry/channels.ts";
 import { processState } from "../../registry/process-state.ts";
-import { Backend } from "./backend.ts";
-import { callKey, linkAcross, linkCall } from "./call-link.ts";
+import { sendRequest, transportSettings } from "../net/http-client.ts";
+import { CallTap } from "./call-tap.ts";
 import { ChannelCloser } from "./channel-closer.ts";
-import { destinationOf, type OpenChannelOptions } from "./channel-options.ts";
-import { Http1Dialler } from "./dial-http1.ts";
-import { Http2Dialler } from "./dial-http2.ts";
+import { channelConnections } from "./channel-connections.ts";
+import { type Destination, destinationOf, type OpenChannelOptions } from "./channel-options.ts";
+import { closedError, Subchannel } from "./subchannel.ts";
 
 /** A transport whose connections show in channelz. `using` closes it. */
 export interface Channel extends Transport, Disposable {
@@ -26,22 +24,13 @@ export interface Channel extends Transport, Disposable {
   close(options?: { graceMs?: number }): Promise<void>;
 }
 
-const transports = {
-  "grpc": createGrpcTransport,
-  "grpc-web": createGrpcWebTransport,
-  "connect": createConnectTransport,
-};
-
-/** Shared, to keep an idle channel small. */
-const onlyLinkCall = [linkCall];
-
 const droppedChannels = processState(
   "droppedChannels",
   () => new FinalizationRegistry((closer: ChannelCloser) => closer.close(0)),
 );
 
 /**
- * Makes a connect-node transport that channelz shows in full: the channel, its subchannel, its
+ * Makes a transport that channelz shows in full: the channel, its subchannel, its
  * sockets, and a trace of each change of state with its cause. It connects at the first call, and
  * closes itself if it is garbage collected.
  *
@@ -56,41 +45,29 @@ const droppedChannels = processState(
  * ```
  */
 export function openChannel(options: OpenChannelOptions): Channel {
-  const { url, path } = destinationOf(options);
-  const { protocol = "grpc", sendCompression, interceptors } = options;
-  const backend = new Backend(addChannel(options.baseUrl, "IDLE"), url, path);
-  try {
-    const dialler = options.httpVersion === "1.1"
-      ? new Http1Dialler(backend, options.nodeOptions)
-      : new Http2Dialler(backend, options, options.nodeOptions);
-    const inner = transports[protocol](
-      {
-        ...options,
-        ...dialler.transportOptions(),
-        baseUrl: url,
-        interceptors: interceptors?.concat(linkCall) ?? onlyLinkCall,
-        sendCompression: protocol === "connect" && sendCompression
-          ? linkAcross(sendCompression)
-          : sendCompression,
-      } as ConnectTransportOptions & { httpVersion: "2" },
-    );
-    const closer = new ChannelCloser(backend, dialler);
-    const channel = new OpenChannel(inner, closer, options);
-    droppedChannels().register(channel, closer);
-    return channel;
-  } catch (error) {
-    removeTree(backend.channel);
-    throw error;
-  }
+  const destination = destinationOf(options);
+  const settings = transportSettings({ ...options, baseUrl: destination.baseUrl });
+  const subchannel = new Subchannel(addChannel(options.baseUrl, "IDLE"), destination.endpoint);
+  const closer = new ChannelCloser(
+    subchannel,
+    channelConnections(destination, options, subchannel),
+  );
+  const channel = new OpenChannel(closer, destination, settings, options);
+  droppedChannels().register(channel, closer);
+  return channel;
 }
 
-class OpenChannel extends CountingTransport implements Channel {
+class OpenChannel extends CountingTransport<ClientProtocol> implements Channel {
+  private readonly origin: string;
+
   constructor(
-    inner: Transport,
     private readonly closer: ChannelCloser,
-    options: OpenChannelOptions,
+    { origin }: Destination,
+    private readonly settings: TransportSettings,
+    { protocol = "grpc", defaultTimeoutMs }: OpenChannelOptions,
   ) {
-    super(inner, closer.backend.channel, options.protocol ?? "grpc", options.defaultTimeoutMs);
+    super(closer.subchannel.channel, protocol, defaultTimeoutMs);
+    this.origin = origin;
   }
 
   close({ graceMs = 0 }: { graceMs?: number } = {}): Promise<void> {
@@ -103,12 +80,19 @@ class OpenChannel extends CountingTransport implements Channel {
     this.close();
   }
 
-  protected override valuesFor(call: Call, values: ContextValues | undefined): ContextValues {
-    return new ValuesWith(callKey, call, values);
+  /** During the grace, only a call that began before it may still send its request. */
+  protected override transportFor(call: Call | undefined): Transport {
+    const { protocol, closer: { subchannel, connections } } = this;
+    return callTransport(protocol, this.settings, call?.timeoutMs, (request) => {
+      if (call === undefined || subchannel.isClosed) return Promise.reject(closedError());
+      const isFramed = protocol !== "connect" || call.method.kind !== "unary";
+      const tap = new CallTap(subchannel, call, isFramed, request.method === "GET");
+      return sendRequest(connections, this.origin, request, tap);
+    });
   }
 
   protected override ended(call: Call): void {
-    this.closer.backend.callEnded(call);
+    this.closer.subchannel.callEnded(call);
     this.closer.finishIfIdle();
   }
 }

@@ -1,6 +1,7 @@
 /** Puts what went wrong on a connection into words for a trace. */
 import { ConnectError } from "@connectrpc/connect";
 import type { Buffer } from "node:buffer";
+import { http2CodeName } from "./reset-codes.ts";
 
 const plainWords: Record<string, string> = {
   ECONNREFUSED: "connection refused",
@@ -11,14 +12,6 @@ const plainWords: Record<string, string> = {
   EHOSTUNREACH: "host unreachable",
   ENETUNREACH: "network unreachable",
 };
-
-/** RFC 9113, section 7. */
-// deno-fmt-ignore
-const http2Codes = [
-  "NO_ERROR", "PROTOCOL_ERROR", "INTERNAL_ERROR", "FLOW_CONTROL_ERROR", "SETTINGS_TIMEOUT",
-  "STREAM_CLOSED", "FRAME_SIZE_ERROR", "REFUSED_STREAM", "CANCEL", "COMPRESSION_ERROR",
-  "CONNECT_ERROR", "ENHANCE_YOUR_CALM", "INADEQUATE_SECURITY", "HTTP_1_1_REQUIRED",
-];
 
 export function describeError(error: unknown): string {
   if (error instanceof ConnectError) {
@@ -35,5 +28,5 @@ export function describeError(error: unknown): string {
 
 export function describeGoaway(code: number, data: Buffer | undefined): string {
   const text = data?.length ? `, ${JSON.stringify(data.toString("latin1", 0, 100))}` : "";
-  return `GOAWAY with ${http2Codes[code] ?? "an unknown code"} (${code})${text}`;
+  return `GOAWAY with ${http2CodeName(code)} (${code})${text}`;
 }

@@ -1,5 +1,6 @@
 import type { Http2Session } from "node:http2";
 import type { Socket } from "node:net";
+import { clearTimeout, setTimeout } from "node:timers";
 import { formatAddress } from "../../registry/address.ts";
 import type { Address, SocketDetails } from "../../registry/entities.ts";
 import { processState } from "../../registry/process-state.ts";
@@ -60,11 +61,6 @@ export class NodeSocket extends CountedSocket {
   }
 }
 
-/** A session shows its socket through a proxy that fails once it closes. `off` returns the socket. */
-export function socketBehind(session: Http2Session): Socket {
-  return session.socket.off("close", ping);
-}
-
 /** A listener for "error". Node leaves a TLS socket open after an alert, such as for a certificate. */
 export function destroySocket(this: Socket): void {
   this.destroy();
@@ -72,7 +68,7 @@ export function destroySocket(this: Socket): void {
 
 export function destroyAfterLinger(raw: Socket): void {
   if (raw.destroyed) return;
-  const timer = setTimeout(() => raw.destroy(), lingerMs);
+  const timer = setTimeout(() => raw.destroy(), lingerMs).unref();
   raw.on("close", () => clearTimeout(timer));
 }
 

@@ -4,7 +4,7 @@ import type { Socket } from "node:net";
 import process from "node:process";
 import type { PeerCertificate, TLSSocket } from "node:tls";
 import type { Address, SocketDetails, Tls } from "../../registry/entities.ts";
-import { hiddenProperty } from "../../runtime/hidden-property.ts";
+import { tcpOptionsOf } from "../../runtime/node-internals.ts";
 
 export function ipAddress(ip: string | undefined, port: number | undefined): Address | undefined {
   return ip && port ? { ip, port } : undefined;
@@ -24,7 +24,7 @@ export function describeConnection(socket: Socket, session?: Http2Session): Sock
     // Channelz names a window after the end that may send, and nghttp2 after the end that grants it.
     localWindow: state?.remoteWindowSize,
     remoteWindow: state?.localWindowSize,
-    options: socket.localPort ? tcpOptions(socket) : undefined,
+    options: socket.localPort ? tcpOptionsOf(socket) : undefined,
   };
 }
 
@@ -39,16 +39,5 @@ function describeTls(socket: TLSSocket): Tls {
     otherCipher: cipher?.standardName ? undefined : cipher?.name,
     localCertificate: der(socket.getCertificate()),
     remoteCertificate: der(socket.getPeerCertificate()),
-  };
-}
-
-/**
- * There is no getsockopt, but a socket remembers what was turned on through it. It does not know
- * what else is on, so nothing is reported as off.
- */
-function tcpOptions(socket: Socket): Record<string, string> {
-  return {
-    ...hiddenProperty(socket, "kSetNoDelay") === true && { TCP_NODELAY: "1" },
-    ...hiddenProperty(socket, "kSetKeepAlive") === true && { SO_KEEPALIVE: "1" },
   };
 }

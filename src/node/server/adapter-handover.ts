@@ -1,38 +1,54 @@
-/** Links a call to its socket when the adapter is the app's own: plain, Express or Fastify. */
-import { handover } from "../../observe/connection.ts";
+/**
+ * Links a call to its socket when the adapter is the app's own: plain, Express or Fastify.
+ *
+ * Middleware may pause a request for any time, so its arrival does not tell when its call begins.
+ * But an adapter must copy the request's `httpVersion` into the request that Connect's handlers take,
+ * and it then calls the handler without a pause. So each read of that property offers the connection
+ * to a handler that is called for the same URL before any other code can run.
+ */
+import { handover, takenKey } from "../../observe/connection.ts";
+import { isTls } from "../net/socket-details.ts";
 import type { NodeRequest } from "./node-http.ts";
 import { socketOf } from "./server-sockets.ts";
-import { isTls } from "../net/socket-details.ts";
 
-/**
- * Middleware may pause a request for any time, so its arrival does not tell when its call begins.
- * But each of Connect's adapters adds one listener to the request, to abort the call with, and then
- * calls the handler without a pause. That listener is known by the properties that it uses, which
- * survive minifying. Should it change, calls lose their link, and never get a wrong one.
- */
-const abortListener =
-  /\.stream\.rstCode\)[^]*\.abort\(|\.off\(.error.[^]*\.off\(.close.[^]*\.abort\(/;
-
-/** Comparing with the last match is much cheaper than the pattern. */
-let lastMatch: string | undefined;
+/** One for each version, so that all requests of a version keep one shape in the engine. */
+const accessors = new Map<string, PropertyDescriptor>();
 
 export function offerToAdapter(request: NodeRequest): void {
-  request.on("newListener", onNewListener);
+  const { httpVersion } = request;
+  if (!accessors.has(httpVersion)) accessors.set(httpVersion, offeringAccessor(httpVersion));
+  Object.defineProperty(request, "httpVersion", accessors.get(httpVersion)!);
 }
 
-function onNewListener(this: NodeRequest, event: string, listener: () => void): void {
-  if (event !== "close" && event !== "error") return;
-  const source = listener.toString();
-  if (source !== lastMatch && !abortListener.test(source)) return;
-  lastMatch = source;
-  const connection = socketOf(this);
-  if (connection === undefined) return;
-  const authority = "authority" in this ? this.authority : this.headers.host;
-  const origin = `${isTls(connection.raw) ? "https" : "http"}://${authority}`;
-  handover().next = { origin, path: this.url ?? "", connection };
-  // A router that nobody observes does not take the connection.
-  Promise.resolve().then(withdraw);
+/** Whether a handler of an observed router has taken the request's connection. */
+export function reachedHandler(request: NodeRequest): boolean {
+  return takenKey in request;
 }
+
+function offeringAccessor(httpVersion: string): PropertyDescriptor {
+  return {
+    configurable: true,
+    get(this: NodeRequest): string {
+      offer(this);
+      return httpVersion;
+    },
+    set(this: NodeRequest, value: string): void {
+      Object.defineProperty(this, "httpVersion", { value, writable: true });
+    },
+  };
+}
+
+function offer(request: NodeRequest): void {
+  const connection = socketOf(request);
+  if (connection === undefined) return void withdraw();
+  const authority = "authority" in request ? request.authority : request.headers.host;
+  const origin = `${isTls(connection.raw) ? "https" : "http"}://${authority}`;
+  handover().next = { origin, path: request.url ?? "", connection, request };
+  // A router that nobody observes does not take the connection.
+  settled.then(withdraw);
+}
+
+const settled = Promise.resolve();
 
 function withdraw(): void {
   handover().next = undefined;

@@ -1,12 +1,7 @@
 import { once } from "node:events";
 import { lstat, unlink } from "node:fs/promises";
 import { type AddressInfo, connect, type Server } from "node:net";
-import { formatAddress } from "../../registry/address.ts";
 import type { ListenAddress } from "./listen-options.ts";
-
-export function formatListenAddress(address: ListenAddress): string {
-  return formatAddress("path" in address ? address : { ip: address.host, port: address.port });
-}
 
 /** Listens, and gives the real address. */
 export async function bind(server: Server, address: ListenAddress): Promise<ListenAddress> {

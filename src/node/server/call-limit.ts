@@ -1,39 +1,64 @@
 import { Code } from "@connectrpc/connect";
 import type { Layer } from "../../observe/layers.ts";
 import { trafficOf } from "../../observe/traffic.ts";
-import { interceptBody } from "../../protocol/body.ts";
+import { type Body, BodyTap, type Chunk } from "../../protocol/body.ts";
 import { errorResponse } from "../../protocol/error-response.ts";
+import type { CallLimit } from "../../registry/entities.ts";
 
-/**
- * Refuses the app's calls beyond `max` at once. Until a handler first answers, its place is kept even
- * if its caller has gone, or a caller could start any amount of work by cancelling each call.
- */
-export function callLimitLayer(max: number): Layer {
+/** Throws for a mistaken `maxConcurrentCalls`. */
+export function createCallLimit(max: number): CallLimit {
   if (!(Number.isInteger(max) || max === Infinity) || max < 1) {
     throw new TypeError(`maxConcurrentCalls must be a whole number above 0, but is ${max}`);
   }
-  const refusal = `the server is at its limit of ${max} concurrent calls`;
-  let running = 0;
+  return { max, running: 0, refused: 0, lastRefusedAt: 0 };
+}
+
+/**
+ * Refuses the app's calls beyond the limit. Until a handler first answers, its place is kept even
+ * if its caller has gone, or a caller could start any amount of work by cancelling each call.
+ */
+export function callLimitLayer(limit: CallLimit): Layer {
+  const refusal = `the server is at its limit of ${limit.max} concurrent calls`;
   return (next, { method }) => {
     if (trafficOf(method) !== "app") return next;
     const streams = /^(server|bidi)_/.test(method.methodKind);
     return async (request) => {
-      if (running >= max) return errorResponse(request, Code.ResourceExhausted, refusal);
-      running++;
+      if (limit.running >= limit.max) {
+        limit.refused++;
+        limit.lastRefusedAt = Date.now();
+        return errorResponse(request, Code.ResourceExhausted, refusal);
+      }
+      limit.running++;
       let isHeld = true;
       const release = (): void => {
-        if (isHeld) running--;
+        if (isHeld) limit.running--;
         isHeld = false;
       };
-      const response = await next(request).catch((reason) => (release(), Promise.reject(reason)));
-      if (!streams || response.body === undefined || request.signal.aborted) {
-        release();
-        return response;
+      let body: Body | undefined;
+      try {
+        const response = await next(request);
+        if (!streams || response.body === undefined || request.signal.aborted) return response;
+        request.signal.addEventListener("abort", release);
+        return { ...response, body: body = new HeldBody(response.body, release) };
+      } finally {
+        if (body === undefined) release();
       }
-      // The signal is aborted however the request ends.
-      request.signal.addEventListener("abort", release);
-      const see = (result: IteratorResult<Uint8Array>) => (result.done && release(), result);
-      return { ...response, body: interceptBody(response.body, (body) => body.next().then(see)) };
     };
   };
+}
+
+/** A streamed response, which gives up its call's place however it ends. */
+class HeldBody extends BodyTap {
+  constructor(body: Body, protected override readonly abandon: () => void) {
+    super(body);
+  }
+
+  protected override async read(source: AsyncIterator<Uint8Array>): Promise<Chunk> {
+    let chunk: Chunk | undefined;
+    try {
+      return chunk = await source.next();
+    } finally {
+      if (chunk === undefined || chunk.done) this.abandon();
+    }
+  }
 }

@@ -1,18 +1,18 @@
 import * as http from "node:http";
-import * as http2 from "node:http2";
+import type * as http2 from "node:http2";
 import * as net from "node:net";
 import { clearTimeout } from "node:timers";
 import * as tls from "node:tls";
 import type { Server } from "../../registry/entities.ts";
-import { isDeno } from "../../runtime/deno-faults.ts";
-import { releaseSession, releaseStream } from "../../runtime/deno-leaks.ts";
-import { bind } from "./bind.ts";
+import { pretendToListen } from "../../runtime/node-internals.ts";
 import { after } from "../net/durations.ts";
+import { destroyAfterLinger, destroySocket } from "../net/node-socket.ts";
+import { bind } from "./bind.ts";
+import { applyLimits, type ConnectionLimits } from "./connection-limits.ts";
 import { onFirstBytes } from "./first-bytes.ts";
-import type { KeepAlive } from "./keepalive.ts";
+import { createHttp2Server } from "./http2-server.ts";
 import { checkKeyPair, type ListenAddress } from "./listen-options.ts";
-import { destroyAfterLinger, destroySocket, nodeSockets } from "../net/node-socket.ts";
-import type { RequestListener } from "./request-handler.ts";
+import type { RequestHandler } from "./request-handler.ts";
 import { recordEvent, tapEvents } from "./server-events.ts";
 import { ServerSockets } from "./server-sockets.ts";
 
@@ -22,8 +22,14 @@ const openingMs = 60_000;
 const tcpKeepAliveMs = 60_000;
 /** Longer than the 60 s of common load balancers, so that they never reuse a closing connection. */
 const http1IdleMs = 72_000;
-/** Node's 10 MB makes a session refuse new calls while a few large responses are queued. */
-const maxSessionMegabytes = 1024;
+
+/** What the listeners of one server share. */
+export interface ListenerSettings {
+  server: Server;
+  handler: RequestHandler;
+  limits: ConnectionLimits;
+  http2: http2.ServerOptions | undefined;
+}
 
 /** One port or Unix socket, which serves HTTP/1.1 and HTTP/2. */
 export class Listener {
@@ -31,38 +37,46 @@ export class Listener {
   private readonly front: net.Server;
   private readonly http1: http.Server;
   private readonly http2: http2.Http2Server;
+  private readonly limits: ConnectionLimits;
   /** Every connection of a TLS listener, since one in its handshake is not yet in `sockets`. */
   private readonly encrypted = new Set<net.Socket>();
   private isDraining = false;
 
-  constructor(
-    server: Server,
-    secure: tls.TlsOptions | undefined,
-    handler: RequestListener,
-    keepAlive: KeepAlive | undefined,
-  ) {
+  constructor(settings: ListenerSettings, private secure: tls.TlsOptions | undefined) {
+    const { server, handler, limits } = settings;
+    this.limits = limits;
     this.sockets = new ServerSockets(server);
     // A client stream may run for as long as its deadline allows.
-    this.http1 = http.createServer({ requestTimeout: 0, headersTimeout: openingMs }, handler);
-    this.http1.keepAliveTimeout = http1IdleMs;
-    this.http2 = http2.createServer({ maxSessionMemory: maxSessionMegabytes }, handler);
+    const timeouts = { requestTimeout: 0, headersTimeout: openingMs };
+    this.http1 = http.createServer(timeouts, handler.onRequest);
+    this.http1.keepAliveTimeout = limits.maxConnectionIdleMs < Infinity ? 0 : http1IdleMs;
+    this.http2 = createHttp2Server(settings.http2, handler, (each) => applyLimits(each, limits));
     this.front = secure ? this.secureFront(secure) : this.cleartextFront();
     for (const each of [this.front, this.http1, this.http2]) {
       tapEvents(each, (event, args) => recordEvent(this.sockets, each, event, args));
     }
-    // Such as running out of file descriptors: it is in the trace, and the server carries on.
+    // An error such as running out of file descriptors is in the trace, and the server carries on.
     this.front.on("error", () => {});
-    if (isDeno) this.http2.on("session", releaseSession).on("stream", releaseStream);
-    if (keepAlive) this.http2.on("session", (session) => this.keepAlive(keepAlive, session));
+  }
+
+  get isSecure(): boolean {
+    return this.secure !== undefined;
   }
 
   async listen(address: ListenAddress): Promise<ListenAddress> {
     const bound = await bind(this.front, address);
     this.sockets.listening("path" in bound ? bound.path : this.front.address()!);
-    // Unless it believes that it listens, it checks no `headersTimeout`, and on Deno it closes each
-    // connection after one response.
-    Object.defineProperty(this.http1, "listening", { value: true }).emit("listening");
+    pretendToListen(this.http1);
     return bound;
+  }
+
+  /** Gives new connections another certificate. The listener's other TLS options stay. */
+  setTls(identity: tls.SecureContextOptions): void {
+    const secure = { ...this.secure, pfx: undefined, ...identity };
+    checkKeyPair(secure);
+    // A server that is given bad options keeps some of them, so they are tried apart from it first.
+    tls.createSecureContext(secure);
+    (this.front as tls.Server).setSecureContext(this.secure = secure);
   }
 
   /** Stops listening, and closes each connection once it is idle. Resolves when all have closed. */
@@ -74,12 +88,7 @@ export class Listener {
     const closed = sockets.open.map(({ raw }) =>
       new Promise((resolve) => raw.on("close", resolve))
     );
-    sockets.onResponseEnd = ({ raw, openStreams }) => openStreams === 0 && raw.end();
-    for (const { raw, session, response } of sockets.open) {
-      if (session) session.close();
-      else if (response) response.shouldKeepAlive = false;
-      else raw.destroy();
-    }
+    for (const socket of sockets.open) socket.closeWhenIdle();
     await Promise.all(closed);
     this.destroy();
     this.http1.close();
@@ -102,7 +111,7 @@ export class Listener {
         raw.off("close", stopTimer);
         // As on Node's own HTTP/1.1 server, a client may stop sending before it has its response.
         raw.allowHalfOpen = !isHttp2;
-        (isHttp2 ? this.http2 : this.http1).emit("connection", raw);
+        this.handOver(raw, isHttp2);
       });
     });
   }
@@ -112,19 +121,17 @@ export class Listener {
     const defaults = { ALPNProtocols: ["h2", "http/1.1"], handshakeTimeout: openingMs };
     return tls.createServer({ ...defaults, ...options }, (raw) => {
       if (this.isDraining) return void raw.destroy();
-      (raw.alpnProtocol === "h2" ? this.http2 : this.http1).emit("connection", tune(raw));
+      this.handOver(tune(raw), raw.alpnProtocol === "h2");
     }).on("connection", (raw) => {
       this.encrypted.add(raw);
       raw.on("close", () => this.encrypted.delete(raw));
     }).on("tlsClientError", (_error, raw) => raw.destroy());
   }
 
-  private keepAlive(keepAlive: KeepAlive, session: http2.Http2Session): void {
-    keepAlive(session, () => {
-      const { raw, peerName } = nodeSockets().get(session)!;
-      this.sockets.log("warning", `Closed the connection of ${peerName}: a ping timed out`);
-      raw.destroy();
-    });
+  private handOver(raw: net.Socket, isHttp2: boolean): void {
+    (isHttp2 ? this.http2 : this.http1).emit("connection", raw);
+    const socket = isHttp2 ? undefined : this.sockets.accept(raw);
+    if (socket) applyLimits(socket, this.limits);
   }
 }
 

@@ -1,12 +1,15 @@
+import type { Http2Session } from "node:http2";
 import type { Server } from "node:net";
 import type { Observation } from "../../observe/router.ts";
 import { processState } from "../../registry/process-state.ts";
 import { defaultServerName, holdNamedServer, type ServerHold } from "../../registry/servers.ts";
+import { deferDestroy } from "../../runtime/deno-faults.ts";
 import { offerToAdapter } from "./adapter-handover.ts";
-import type { NodeRequest } from "./node-http.ts";
+import type { NodeRequest, NodeResponse } from "./node-http.ts";
 import { nodeSockets } from "../net/node-socket.ts";
 import { recordEvent, tapEvents } from "./server-events.ts";
 import { ServerSockets } from "./server-sockets.ts";
+import { recordIfNotFound } from "./unrouted-request.ts";
 
 /** Options for {@linkcode observeServer}. */
 export interface ObserveServerOptions {
@@ -87,7 +90,11 @@ class Watch {
     if (event === "listening" && this.observers > 0) return this.start();
     if (this.active === undefined) return;
     recordEvent(this.active.sockets, this.server, event, args);
-    if (event === "request") offerToAdapter(args[0] as NodeRequest);
+    if (event === "session") deferDestroy(args[0] as Http2Session);
+    if (event === "request") {
+      offerToAdapter(args[0] as NodeRequest);
+      recordIfNotFound(args[0] as NodeRequest, args[1] as NodeResponse);
+    }
     if (event !== "close") return;
     this.active.sockets.log("info", "Closed");
     this.stop();

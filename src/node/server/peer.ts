@@ -1,10 +1,8 @@
 import type { ContextValues } from "@connectrpc/connect";
-import type { PeerCertificate } from "node:tls";
-import { decodeCertificate } from "../../notation/certificate.ts";
-import { type Connection, connectionKey } from "../../observe/connection.ts";
+import { type CallerConnection, connectionKey } from "../../observe/connection.ts";
 import { formatAddress, withoutMapping } from "../../registry/address.ts";
 import type { NodeSocket } from "../net/node-socket.ts";
-import { isTls } from "../net/socket-details.ts";
+import { identityOf, type PeerIdentity } from "./identity.ts";
 
 /** The other end of a call's connection. Behind a proxy, that is the proxy. */
 export interface Peer {
@@ -18,20 +16,8 @@ export interface Peer {
   readonly identity?: PeerIdentity;
 }
 
-/** Who a verified client certificate says the caller is. */
-export interface PeerIdentity {
-  /** The subject's CN. Unset unless it has exactly one. */
-  readonly commonName?: string;
-  /** The DNS names among the subject's alternative names. */
-  readonly dnsNames: readonly string[];
-  /** The URIs among the subject's alternative names, such as a SPIFFE ID. */
-  readonly uris: readonly string[];
-  /** The whole certificate, in DER. */
-  readonly certificate: Uint8Array;
-}
-
 /** Decoding a certificate costs as much as a call, so it is done once a connection. */
-const known = /* @__PURE__ */ new WeakMap<Connection, Peer>();
+const known = /* @__PURE__ */ new WeakMap<CallerConnection, Peer>();
 
 /**
  * The caller of a call, for a handler or an access check. An interceptor passes
@@ -54,7 +40,7 @@ export function peer(context: { readonly values: ContextValues }): Peer | undefi
   const address = connection?.peer;
   if (address === undefined) return undefined;
   if (!known.has(connection!)) {
-    const identity = identityOf(connection!);
+    const identity = identityOf((connection as Partial<NodeSocket>).raw);
     known.set(connection!, {
       address: formatAddress(address),
       ..."ip" in address && { ip: withoutMapping(address.ip), port: address.port },
@@ -62,23 +48,4 @@ export function peer(context: { readonly values: ContextValues }): Peer | undefi
     });
   }
   return known.get(connection!);
-}
-
-function identityOf({ raw }: Connection & Partial<NodeSocket>): PeerIdentity | undefined {
-  if (raw === undefined || !isTls(raw) || !raw.authorized) return undefined;
-  // A resumed session can be "authorized" with no certificate at all.
-  const certificate: Partial<PeerCertificate> | null = raw.getPeerCertificate();
-  if (!certificate?.raw) return undefined;
-  const der = new Uint8Array(certificate.raw);
-  const commonName = certificate.subject?.CN;
-  // From the DER, because in Deno's `subjectaltname` a name with a comma in it can pose as two.
-  const names = decodeCertificate(der)?.altNames ?? [];
-  const namesOf = (kind: string): string[] =>
-    names.filter((name) => name.startsWith(kind)).map((name) => name.slice(kind.length));
-  return {
-    ...typeof commonName === "string" && { commonName },
-    dnsNames: namesOf("DNS:"),
-    uris: namesOf("URI:"),
-    certificate: der,
-  };
 }

@@ -3,25 +3,28 @@ import {
   compressionGzip,
   type ConnectNodeAdapterOptions,
 } from "@connectrpc/connect-node";
+import type { ServerOptions } from "node:http2";
+import type { SecureContextOptions } from "node:tls";
 import { startLifeCycle } from "../../admin/life-cycle.ts";
 import { setLayer } from "../../observe/layers.ts";
 import { createOwnRouter } from "../../observe/own-router.ts";
 import { observe } from "../../observe/router.ts";
-import { holdOwnServer } from "../../registry/servers.ts";
 import { type CorsOptions, createCors } from "../../protocol/cors.ts";
 import { pathPrefix } from "../../protocol/path-prefix.ts";
-import { formatListenAddress } from "./bind.ts";
-import { callLimitLayer } from "./call-limit.ts";
+import { holdOwnServer } from "../../registry/servers.ts";
 import { describeError } from "../net/causes.ts";
-import { createKeepAlive } from "./keepalive.ts";
+import { formatEndpoint } from "../net/endpoint.ts";
+import { callLimitLayer, createCallLimit } from "./call-limit.ts";
+import { checkedLimits, type ConnectionLimitOptions } from "./connection-limits.ts";
 import { checkedListeners, type ListenAddress, type ListenOptions } from "./listen-options.ts";
-import { Listener } from "./listener.ts";
+import { Listener, type ListenerSettings } from "./listener.ts";
 import type { NodeRequest, NodeResponse } from "./node-http.ts";
-import { requestHandler } from "./request-handler.ts";
-import { createShutdown } from "./shutdown.ts";
+import { RequestHandler } from "./request-handler.ts";
+import { type CloseOptions, Shutdown } from "./shutdown.ts";
 
 /** Options for {@linkcode serve}, beside those of `connectNodeAdapter`. */
-export interface ServeOptions extends Omit<ConnectNodeAdapterOptions, "fallback"> {
+export interface ServeOptions
+  extends Omit<ConnectNodeAdapterOptions, "fallback">, ConnectionLimitOptions {
   /** Where to listen: one place or several. */
   listen: ListenOptions | readonly ListenOptions[];
   /**
@@ -41,10 +44,8 @@ export interface ServeOptions extends Omit<ConnectNodeAdapterOptions, "fallback"
    * exempt. The default is no limit.
    */
   maxConcurrentCalls?: number;
-  /** Pings each HTTP/2 connection this often, to find peers that have gone. The default is never. */
-  pingIntervalMs?: number;
-  /** Closes a connection that leaves a ping unanswered for this long. The default is 15000. */
-  pingTimeoutMs?: number;
+  /** Options of Node's `http2.createServer`, which go over our defaults. The default is none. */
+  http2?: ServerOptions;
 }
 
 /** A running server. `await using` closes it. */
@@ -54,10 +55,16 @@ export interface Server extends AsyncDisposable {
   /** Resolves when the server has closed. */
   readonly closed: Promise<void>;
   /**
-   * Turns health to NOT_SERVING, stops listening and sends GOAWAY. Calls in flight may finish within
-   * `graceMs`, 10000 by default, and are then cancelled. Resolves when no connection is left.
+   * Gives the new connections of every TLS listener another certificate, and another `ca` if one is
+   * passed. Open connections go on. It throws, and changes nothing, for a key that does not fit.
    */
-  close(options?: { graceMs?: number }): Promise<void>;
+  setTls(identity: Pick<SecureContextOptions, "cert" | "key" | "ca" | "passphrase">): void;
+  /**
+   * Turns health to NOT_SERVING, goes on serving for `drainMs`, and then stops listening and sends
+   * GOAWAY. Calls in flight may finish within `graceMs`, and are then cancelled. Resolves when no
+   * connection is left.
+   */
+  close(options?: CloseOptions): Promise<void>;
 }
 
 /**
@@ -82,65 +89,77 @@ export async function serve(options: ServeOptions): Promise<Server> {
   if (typeof options?.routes !== "function") {
     throw new TypeError("routes must be a function that adds services to a router");
   }
-  const { fallback, contextValues, maxConcurrentCalls, pingIntervalMs } = options;
+  const { fallback, contextValues, maxConcurrentCalls, http2 } = options;
+  if (http2 !== undefined && (typeof http2 !== "object" || http2 === null)) {
+    throw new TypeError("http2 must be an object with options of Node's http2.createServer");
+  }
   const places = checkedListeners(options.listen);
   const cors = options.cors && createCors(options.cors);
   const prefix = pathPrefix(options.requestPathPrefix);
-  const keepAlive = pingIntervalMs === undefined
+  const limits = checkedLimits(options);
+  const callLimit = maxConcurrentCalls === undefined
     ? undefined
-    : createKeepAlive(pingIntervalMs, options.pingTimeoutMs);
+    : createCallLimit(maxConcurrentCalls);
   const acceptCompression = options.acceptCompression ?? [compressionGzip, compressionBrotli];
   const router = createOwnRouter({ ...options, acceptCompression });
-  if (maxConcurrentCalls !== undefined) {
-    setLayer(router, "limit", callLimitLayer(maxConcurrentCalls));
-  }
+  if (callLimit) setLayer(router, "limit", callLimitLayer(callLimit));
 
   const observation = observe(router, options.name, holdOwnServer);
   const lifeCycle = startLifeCycle(router, options);
-  const release = (): void => {
-    lifeCycle.enter("closed");
-    observation.close();
-  };
+  lifeCycle.follow((phase) => {
+    if (phase === "closed" || phase === "failed") observation.close();
+  });
   const listeners: Listener[] = [];
   const addresses: ListenAddress[] = [];
+  let settings: ListenerSettings;
   try {
     await options.routes(router);
-    const handler = requestHandler(router, { prefix, cors, fallback, contextValues });
+    const handler = new RequestHandler(router, { prefix, cors, fallback, contextValues });
+    settings = { server: observation.server, handler, limits, http2 };
     for (const { address, tls } of places) {
       try {
-        const listener = new Listener(observation.server, tls, handler, keepAlive);
-        listeners.push(listener);
-        addresses.push(await listener.listen(address));
+        listeners.push(new Listener(settings, tls));
+        addresses.push(await listeners.at(-1)!.listen(address));
       } catch (cause) {
-        const message = `cannot listen on ${formatListenAddress(address)}: ${describeError(cause)}`;
-        throw Object.assign(new Error(message, { cause }), {
-          code: (cause as { code?: string }).code,
-        });
+        const message = `cannot listen on ${formatEndpoint(address)}: ${describeError(cause)}`;
+        const { code } = cause as { code?: string };
+        throw Object.assign(new Error(message, { cause }), { code });
       }
     }
   } catch (error) {
-    await Promise.all(listeners.map((listener) => (listener.destroy(), listener.drain())));
+    for (const listener of listeners) listener.destroy();
+    await Promise.all(listeners.map((listener) => listener.drain()));
     lifeCycle.enter("failed");
-    observation.close();
     throw error;
   }
 
-  const { server } = observation;
-  server.name ||= formatListenAddress(addresses[0]);
+  const { server } = settings;
+  server.name ||= formatEndpoint(addresses[0]);
+  if (callLimit && callLimit.max < Infinity) server.callLimit = callLimit;
   const at = addresses.findIndex((address) => "port" in address);
-  lifeCycle.baseUrl = at < 0
-    ? undefined
-    : urlOf(addresses[at], places[at].tls !== undefined) + prefix;
+  lifeCycle.baseUrl = at < 0 ? undefined : urlOf(addresses[at], listeners[at].isSecure) + prefix;
   lifeCycle.enter("serving");
-  const shutdown = createShutdown(server, listeners, {
-    first: () => lifeCycle.enter("stopping"),
-    last: release,
-  });
-  return { addresses, ...shutdown, [Symbol.asyncDispose]: () => shutdown.close() };
+  const shutdown = new Shutdown(settings, listeners, lifeCycle);
+  return {
+    addresses,
+    closed: shutdown.closed,
+    setTls: (identity) => setTls(listeners, identity),
+    close: (closeOptions) => shutdown.close(closeOptions),
+    [Symbol.asyncDispose]: () => shutdown.close(),
+  };
+}
+
+function setTls(listeners: Listener[], identity: SecureContextOptions): void {
+  if (!identity?.cert || !identity.key) throw new TypeError("setTls needs cert and key");
+  const secure = listeners.filter(({ isSecure }) => isSecure);
+  if (secure.length === 0) throw new TypeError("setTls needs a listener that has tls");
+  // A `ca` that is undefined must not replace the listener's, which would trust every public one.
+  const given = Object.entries(identity).filter(([, value]) => value !== undefined);
+  for (const listener of secure) listener.setTls(Object.fromEntries(given));
 }
 
 /** A URL that a browser on this machine can open. */
 function urlOf(address: ListenAddress, isSecure: boolean): string {
-  const authority = formatListenAddress(address).replace(/^(0\.0\.0\.0|\[::\]):/, "localhost:");
+  const authority = formatEndpoint(address).replace(/^(0\.0\.0\.0|\[::\]):/, "localhost:");
   return `${isSecure ? "https" : "http"}://${authority}`;
 }

@@ -3,10 +3,12 @@ import type { Http2Session, ServerHttp2Stream } from "node:http2";
 import type { Server, Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { formatAddress } from "../../registry/address.ts";
+import { recordStray } from "../../registry/strays.ts";
+import { socketBehind, socketBeneath } from "../../runtime/node-internals.ts";
 import { describeError } from "../net/causes.ts";
 import type { NodeRequest } from "./node-http.ts";
-import { nodeSockets, socketBehind } from "../net/node-socket.ts";
-import type { ServerSocket, ServerSockets } from "./server-sockets.ts";
+import { nodeSockets } from "../net/node-socket.ts";
+import { type ServerSocket, type ServerSockets, socketOfSession } from "./server-sockets.ts";
 import { ipAddress } from "../net/socket-details.ts";
 
 type Failure = NodeJS.ErrnoException;
@@ -61,41 +63,69 @@ export function recordEvent(
     case "sessionError":
       return protocolFailed(sockets, first as Failure, second as object);
     case "unknownProtocol":
-      return sockets.log("warning", `${nameOf(first as Socket)} did not offer HTTP/2 by ALPN`);
+      return noAlpn(sockets, first as Socket);
     case "error":
-      return sockets.log("error", `The listener failed: ${describeError(first)}`);
+      return sockets.logRepeated(
+        "listener",
+        "error",
+        `The listener failed: ${describeError(first)}`,
+      );
   }
 }
 
 function sessionSocket(sockets: ServerSockets, session: Http2Session): ServerSocket | undefined {
-  return nodeSockets().get(session) as ServerSocket | undefined ??
+  return socketOfSession(session) ??
     sockets.acceptSession(session, socketBehind(session));
 }
 
 function handshakeFailed(sockets: ServerSockets, error: Failure, raw: TLSSocket): void {
-  const failed = `TLS handshake with ${nameOf(raw)} failed`;
-  if (raw.authorizationError) {
-    sockets.log("warning", `${failed}: bad certificate (${raw.authorizationError})`);
-  } else if (error.code === "ECONNRESET") {
-    // A TCP health probe looks the same as a client that distrusts our certificate.
-    sockets.log("info", `${failed}: the client hung up`);
-  } else {
-    sockets.log("warning", `${failed}: ${describeError(error)}`);
+  const peer = nameOf(raw);
+  const failed = `TLS handshake with ${peer} failed`;
+  if (!raw.authorizationError && error.code === "ECONNRESET") {
+    sockets.logRepeated("tls hang-up", "info", `${failed}: the client hung up`);
+    // A TCP probe says nothing. A client that leaves after our certificate probably distrusts it.
+    if (socketBeneath(raw).bytesRead === 0) return;
+    return recordStray({ kind: "tls-handshake", peer, detail: "the client hung up midway" });
   }
+  const detail = raw.authorizationError
+    ? `bad certificate (${raw.authorizationError})`
+    : describeError(error);
+  sockets.logRepeated(
+    `tls ${raw.authorizationError ?? error.code}`,
+    "warning",
+    `${failed}: ${detail}`,
+  );
+  recordStray({ kind: "tls-handshake", peer, detail });
 }
+
+function noAlpn(sockets: ServerSockets, raw: Socket): void {
+  const peer = nameOf(raw);
+  sockets.logRepeated("alpn", "warning", `${peer} did not offer HTTP/2 by ALPN`);
+  recordStray({ kind: "tls-handshake", peer, detail: "the client did not offer HTTP/2 by ALPN" });
+}
+
+/** nghttp2's NGHTTP2_ERR_PROTO. */
+const invalidFrame = -505;
 
 /** A peer that just goes away is no news, and TLS failures and GOAWAY have events of their own. */
 function protocolFailed(sockets: ServerSockets, error: Failure, source: object): void {
-  const socket = nodeSockets().get(source);
+  const socket = nodeSockets().get(source) as ServerSocket | undefined;
   if (!socket || !/^(HPE_|ERR_HTTP_REQUEST_TIMEOUT|ERR_HTTP2_(?!SESSION_))/.test(error.code!)) {
     return;
   }
-  sockets.log("warning", `Protocol error from ${socket.peerName}: ${describeError(error)}`);
+  const { peerName } = socket;
+  // grpc-go hangs up with a GOAWAY whose last stream id is odd. The runtime calls that an invalid
+  // frame, and does not say which frame it was.
+  if (socket.hasSettings && error.errno === invalidFrame) {
+    const text = `${peerName} left with a frame that the runtime rejects, as grpc-go always does`;
+    return sockets.logRepeated("odd hang-up", "info", text);
+  }
+  const text = `Protocol error from ${peerName}: ${describeError(error)}`;
+  sockets.logRepeated(`protocol ${error.code}`, "warning", text);
 }
 
-/** A TLS socket that has closed leaves its address with the TCP socket beneath it. */
-function nameOf(raw: Socket & { _parent?: Socket }): string {
-  const { remoteAddress, remotePort } = raw._parent ?? raw;
+function nameOf(raw: Socket): string {
+  const { remoteAddress, remotePort } = socketBeneath(raw);
   const address = ipAddress(remoteAddress, remotePort);
   return address ? formatAddress(address) : "a client";
 }

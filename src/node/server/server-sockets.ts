@@ -2,15 +2,17 @@ import type { ServerResponse } from "node:http";
 import type { Http2Session, ServerHttp2Stream } from "node:http2";
 import type { AddressInfo, Socket } from "node:net";
 import type { Buffer } from "node:buffer";
-import type { Connection } from "../../observe/connection.ts";
+import type { CallerConnection } from "../../observe/connection.ts";
 import { formatAddress } from "../../registry/address.ts";
 import type { Address, Server, SocketDetails } from "../../registry/entities.ts";
 import { registry } from "../../registry/registry.ts";
 import { CountedSocket } from "../../registry/sockets.ts";
-import { logEvent, type Severity } from "../../registry/trace.ts";
+import { logEvent, logRepeated, type Severity } from "../../registry/trace.ts";
 import { describeGoaway } from "../net/causes.ts";
 import type { NodeRequest } from "./node-http.ts";
 import { NodeSocket, nodeSockets } from "../net/node-socket.ts";
+import type { StreamWindow } from "../net/windows.ts";
+import { identityNameOf } from "./identity.ts";
 
 class ListenSocket extends CountedSocket {
   readonly name: string;
@@ -26,9 +28,17 @@ class ListenSocket extends CountedSocket {
 }
 
 /** A connection that a server accepted. */
-export class ServerSocket extends NodeSocket implements Connection {
+export class ServerSocket extends NodeSocket implements CallerConnection {
+  /** Whether the peer has sent HTTP/2's SETTINGS. */
+  hasSettings = false;
+  /** The next three are set by `serve` alone. This one is by `performance.now()`. */
+  declare idleSince?: number;
+  declare window?: StreamWindow;
+  declare onReset?: () => void;
+  caller: CallerConnection["caller"];
   /** The newest HTTP/1.1 response, until it ends. */
-  response: ServerResponse | undefined;
+  private response: ServerResponse | undefined;
+  private isRetiring = false;
   /** One listener for all its streams, made for the first. */
   private onStreamClose: (() => void) | undefined;
 
@@ -40,29 +50,60 @@ export class ServerSocket extends NodeSocket implements Connection {
     return this;
   }
 
-  streamStarted(): void {
-    this.streamsStarted++;
-    this.lastRemoteStreamAt = Date.now();
+  get identity(): string {
+    return identityNameOf(this.raw);
   }
 
   /** On HTTP/1.1, a stream is a request. */
   followResponse(response: ServerResponse): void {
     this.streamStarted();
     this.response = response;
+    if (this.isRetiring) response.shouldKeepAlive = false;
     response.on("close", this.onStreamClose ??= responseListener(this));
   }
 
   followStream(stream: ServerHttp2Stream): void {
     this.streamStarted();
+    this.window?.fit(this.openStreams);
     stream.on("close", this.onStreamClose ??= streamListener(this));
+  }
+
+  responseClosed(response: ServerResponse): void {
+    if (this.response === response) this.response = undefined;
+    this.streamEnded(response.writableFinished);
+    if (this.isRetiring && this.openStreams === 0) this.raw.end();
+  }
+
+  override streamEnded(succeeded: boolean): void {
+    super.streamEnded(succeeded);
+    if (this.idleSince !== undefined) this.idleSince = performance.now();
+  }
+
+  /**
+   * Tells the peer to send no more requests here. HTTP/1.1 can say so only in a response, so an idle
+   * connection waits for its next one: closing it now could cross a request that is on its way.
+   */
+  retire(): void {
+    this.isRetiring = true;
+    if (this.session) this.session.close();
+    else if (this.response) this.response.shouldKeepAlive = false;
+  }
+
+  /** Closes the connection now if it is idle, and otherwise after its last request. */
+  closeWhenIdle(): void {
+    this.retire();
+    if (!this.session && !this.response) this.raw.destroy();
+  }
+
+  private streamStarted(): void {
+    this.streamsStarted++;
+    this.lastRemoteStreamAt = Date.now();
   }
 }
 
 function responseListener(socket: ServerSocket): () => void {
   return function (this: ServerResponse): void {
-    if (socket.response === this) socket.response = undefined;
-    socket.streamEnded(this.writableFinished);
-    socket.listener.onResponseEnd?.(socket);
+    socket.responseClosed(this);
   };
 }
 
@@ -71,19 +112,24 @@ function streamListener(socket: ServerSocket): () => void {
   return function (this: ServerHttp2Stream): void {
     const ended = this.sentTrailers !== undefined || this.headersSent && this.rstCode === 0;
     socket.streamEnded(ended && !this.aborted);
+    // When a session ends, Node gives all its streams a reset code too.
+    if (this.rstCode && !socket.session!.destroyed) socket.onReset?.();
   };
 }
 
 /** The connection of a request, if its server is observed. */
 export function socketOf(request: NodeRequest): ServerSocket | undefined {
-  const key = "stream" in request ? request.stream.session : request.socket;
-  return key && nodeSockets().get(key) as ServerSocket | undefined;
+  if ("stream" in request) return socketOfSession(request.stream.session);
+  return nodeSockets().get(request.socket) as ServerSocket | undefined;
+}
+
+export function socketOfSession(session: Http2Session | undefined): ServerSocket | undefined {
+  return session && nodeSockets().get(session) as ServerSocket | undefined;
 }
 
 /** The sockets of one listener, kept in step with a channelz server. */
 export class ServerSockets {
   unix: { local: Address; remote: Address } | undefined;
-  onResponseEnd: ((socket: ServerSocket) => void) | undefined;
   private listenSocket: ListenSocket | undefined;
 
   constructor(private readonly server: Server) {}
@@ -96,6 +142,11 @@ export class ServerSockets {
 
   log(severity: Severity, description: string): void {
     logEvent(this.server.trace, severity, description);
+  }
+
+  /** Logs an event that peers can cause again and again. Events of one `kind` fold into one. */
+  logRepeated(kind: string, severity: Severity, description: string): void {
+    logRepeated(this.server.trace, kind, severity, description);
   }
 
   listening(address: AddressInfo | string): void {
@@ -132,7 +183,7 @@ export class ServerSockets {
     const socket = this.accept(raw);
     if (socket === undefined) return undefined;
     socket.carry(session);
-    session.emit = emitAndSeeGoaway;
+    session.emit = emitAndSee;
     return socket;
   }
 
@@ -147,15 +198,16 @@ function onClose(this: Socket): void {
   socket?.listener.remove(socket);
 }
 
-/** One more kind of listener would cost each session 200 bytes. */
-function emitAndSeeGoaway(this: Http2Session, ...args: unknown[]): boolean {
-  if (args[0] === "goaway") logGoaway(this, args[1] as number, args[3] as Buffer | undefined);
-  return Object.getPrototypeOf(this).emit.apply(this, args);
-}
-
-/** Every polite client leaves with NO_ERROR, which would push all else out of the trace. */
-function logGoaway(session: Http2Session, code: number, data: Buffer | undefined): void {
-  const socket = nodeSockets().get(session) as ServerSocket | undefined;
-  if (code === 0 || socket === undefined) return;
-  socket.listener.log("warning", `${socket.peerName} sent ${describeGoaway(code, data)}`);
+/** Sees a session's events. Each further kind of listener would cost the session 200 bytes. */
+function emitAndSee(this: Http2Session, event: string, ...args: unknown[]): boolean {
+  const socket = event === "goaway" || event === "remoteSettings"
+    ? socketOfSession(this)
+    : undefined;
+  if (socket && event === "remoteSettings") socket.hasSettings = true;
+  // Every polite client leaves with NO_ERROR, which is no news.
+  else if (socket && args[0] !== 0) {
+    const goaway = describeGoaway(args[0] as number, args[2] as Buffer | undefined);
+    socket.listener.logRepeated("goaway", "warning", `${socket.peerName} sent ${goaway}`);
+  }
+  return Object.getPrototypeOf(this).emit.call(this, event, ...args);
 }

@@ -1,59 +1,80 @@
-import { clearTimeout } from "node:timers";
-import type { Server } from "../../registry/entities.ts";
-import { logEvent } from "../../registry/trace.ts";
+import { clearInterval, clearTimeout, setInterval } from "node:timers";
+import type { LifeCycle } from "../../admin/life-cycle.ts";
+import { logEvent, type Severity } from "../../registry/trace.ts";
 import { after, checkMs } from "../net/durations.ts";
-import type { Listener } from "./listener.ts";
+import type { Listener, ListenerSettings } from "./listener.ts";
+import type { ServerSocket } from "./server-sockets.ts";
 
-/** What the rest of a server does as it closes. */
-export interface ShutdownSteps {
-  /** Before the listeners stop. */
-  first(): void;
-  /** After the last connection has closed. */
-  last(): void;
+/** Options for `server.close`. */
+export interface CloseOptions {
+  /** How long to go on serving with health NOT_SERVING, for balancers to notice. The default is 0. */
+  drainMs?: number;
+  /** How long calls in flight may then take, before they are cancelled. The default is 10000. */
+  graceMs?: number;
 }
 
-/** The graceful end of a server. Of several calls to `close`, the grace that ends first holds. */
-export function createShutdown(
-  server: Server,
-  listeners: Listener[],
-  steps: ShutdownSteps,
-): { closed: Promise<void>; close(options?: { graceMs?: number }): Promise<void> } {
-  let begin: () => void;
-  const closed = new Promise<void>((resolve) => begin = () => resolve(drain()));
-  let phase: "serving" | "draining" | "closed" = "serving";
-  const timers: (NodeJS.Timeout | undefined)[] = [];
-  const open = () => listeners.flatMap(({ sockets }) => sockets.open);
+/** How long the reader of an admin response may stall once the server stops. */
+const adminStallMs = 1000;
 
-  async function drain(): Promise<void> {
-    phase = "draining";
-    steps.first();
-    const sessions = open().filter(({ session }) => session).length;
-    logEvent(server.trace, "info", `Draining: ${describeOpen()}`);
-    if (sessions > 0) logEvent(server.trace, "info", `Sent GOAWAY (connections: ${sessions})`);
-    await Promise.all(listeners.map((listener) => listener.drain()));
-    phase = "closed";
-    for (const timer of timers) clearTimeout(timer);
-    logEvent(server.trace, "info", "Closed");
-    steps.last();
+/** The graceful end of a server. Of several calls to `close`, the drain and grace that end first hold. */
+export class Shutdown {
+  readonly closed: Promise<void> = new Promise((resolve) => this.resolve = resolve);
+  declare private resolve: () => void;
+  private readonly timers: (NodeJS.Timeout | undefined)[] = [];
+
+  constructor(
+    private readonly settings: ListenerSettings,
+    private readonly listeners: Listener[],
+    private readonly lifeCycle: LifeCycle,
+  ) {}
+
+  close({ drainMs = 0, graceMs = 10_000 }: CloseOptions = {}): Promise<void> {
+    checkMs("drainMs", drainMs, 0);
+    checkMs("graceMs", graceMs, 0);
+    if (this.lifeCycle.phase === "closed") return this.closed;
+    const stop = (): void => {
+      if (this.lifeCycle.phase !== "stopping") this.stop();
+      this.timers.push(after(graceMs, () => this.cancelRest()));
+    };
+    if (drainMs === 0 || this.lifeCycle.phase === "stopping") stop();
+    else {
+      if (this.lifeCycle.phase === "serving") this.log("info", `NOT_SERVING for ${drainMs} ms`);
+      this.lifeCycle.enter("draining");
+      this.timers.push(after(drainMs, stop));
+    }
+    return this.closed;
   }
 
-  function describeOpen(): string {
-    const streams = open().reduce((sum, { openStreams }) => sum + openStreams, 0);
-    return `connections: ${open().length}, requests in flight: ${streams}`;
+  private async stop(): Promise<void> {
+    this.lifeCycle.enter("stopping");
+    const sessions = this.openSockets().filter(({ session }) => session).length;
+    this.log("info", `Draining: ${this.describeOpen()}`);
+    if (sessions > 0) this.log("info", `Sent GOAWAY (connections: ${sessions})`);
+    const sweep = setInterval(() => this.settings.handler.dropStalledAdmin(), adminStallMs);
+    await Promise.all(this.listeners.map((listener) => listener.drain()));
+    clearInterval(sweep);
+    for (const timer of this.timers) clearTimeout(timer);
+    this.log("info", "Closed");
+    this.lifeCycle.enter("closed");
+    this.resolve();
   }
 
-  function cancelRest(): void {
-    logEvent(server.trace, "warning", `The grace is over, so dropping ${describeOpen()}`);
-    for (const listener of listeners) listener.destroy();
+  private cancelRest(): void {
+    this.log("warning", `The grace is over, so dropping ${this.describeOpen()}`);
+    for (const listener of this.listeners) listener.destroy();
   }
 
-  return {
-    closed,
-    close({ graceMs = 10_000 } = {}) {
-      checkMs("graceMs", graceMs, 0);
-      if (phase === "serving") begin();
-      if (phase !== "closed") timers.push(after(graceMs, cancelRest));
-      return closed;
-    },
-  };
+  private openSockets(): ServerSocket[] {
+    return this.listeners.flatMap(({ sockets }) => sockets.open);
+  }
+
+  private describeOpen(): string {
+    const open = this.openSockets();
+    const streams = open.reduce((sum, { openStreams }) => sum + openStreams, 0);
+    return `connections: ${open.length}, requests in flight: ${streams}`;
+  }
+
+  private log(severity: Severity, description: string): void {
+    logEvent(this.settings.server.trace, severity, description);
+  }
 }

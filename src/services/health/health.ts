@@ -12,7 +12,7 @@ export interface Health {
   setStatus(service: string, status: ServingStatus): void;
   /** The status, or undefined for a name that is not known. */
   getStatus(service: string): ServingStatus | undefined;
-  /** Turns every status to `NOT_SERVING` for good, and ends the watches. */
+  /** Turns every status to `NOT_SERVING` for good, ends the watches and refuses new ones. */
   shutdown(): void;
 }
 

@@ -10,10 +10,13 @@ import type { HealthState } from "./health.ts";
 
 /** gRFC A90's limit. */
 const maxListed = 100;
+/** Watches need no token. A client that checks health holds one on each of its connections. */
+const maxWatches = 5000;
 /** workerd learns that a watcher has gone only when a write to it fails. */
 const workerdRepeatMs = 30_000;
 
 export function healthService(health: HealthState): ServiceImpl<typeof Health> {
+  let watches = 0;
   return {
     check({ service }) {
       const status = health.getStatus(service);
@@ -30,7 +33,23 @@ export function healthService(health: HealthState): ServiceImpl<typeof Health> {
       const entries = [...health.statuses].map(([name, is]) => [name, { status: Status[is] }]);
       return { statuses: Object.fromEntries(entries) };
     },
-    watch: ({ service }, { signal }) => watch(health, service, signal),
+    async *watch({ service }, { signal }) {
+      // gRFC A17: a client retries at once a watch that gave a message, and otherwise backs off.
+      if (health.isShutDown) {
+        throw new ConnectError("the server is shutting down", Code.Unavailable);
+      }
+      // workerd drops a request with no event, so there the count would only grow.
+      if (watches >= maxWatches && !inWorkerd()) {
+        const message = `the server is at its limit of ${maxWatches} health watches: use Check`;
+        throw new ConnectError(message, Code.ResourceExhausted);
+      }
+      watches++;
+      try {
+        yield* watch(health, service, signal);
+      } finally {
+        watches--;
+      }
+    },
   };
 }
 

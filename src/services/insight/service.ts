@@ -2,7 +2,7 @@ import type { Duration } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError, type HandlerContext, type ServiceImpl } from "@connectrpc/connect";
 import type { InsightService } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { type Closing, waitFor } from "../waiting.ts";
-import { type InsightSettings, insightSettings } from "./options.ts";
+import type { InsightSettings } from "./options.ts";
 import { type InsightQuery, readIdentity, readInsight } from "./read.ts";
 
 const defaultInFlight = 100;
@@ -10,7 +10,7 @@ const maxInFlight = 1000;
 
 export function insightService(
   closing: Closing,
-  settings: InsightSettings = insightSettings({}, true),
+  settings: InsightSettings,
 ): ServiceImpl<typeof InsightService> {
   return {
     async getInsight(request, context) {
