@@ -11,7 +11,7 @@
  *
  * @module
  */
-export type { StreamBackend } from "../gateway/dial.ts";
+export type { StreamBackend } from "../gateway/backend.ts";
 export type { GrpcJsModule } from "./channelz-module.ts";
 export { inProcessBackend } from "./in-process-backend.ts";
 export { observeGrpcJs } from "./observe-grpc-js.ts";

@@ -5,7 +5,9 @@ import { encodeFrame, grpcWebTrailerFlag } from "./frames.ts";
 /** Header fields as HTTP libraries take them. */
 export type Fields = Record<string, string | number | string[] | undefined>;
 
-/** grpc-java and C-core refuse trailers of over 8 KiB. This leaves room for the other fields. */
+/** grpc-java and C-core refuse trailers of over 8 KiB, which may share a block with the headers. */
+const safeBlockBytes = 7.5 * 1024;
+/** In trailers that are too large, this leaves room for the other fields. */
 const maxMessageBytes = 6 * 1024;
 /** With details the message is sent twice, and the details need room too. */
 const maxMessageBytesWithDetails = 2 * 1024;
@@ -35,7 +37,8 @@ export function fitTrailers(trailers: Fields): Fields {
   const message = trailers["grpc-message"];
   const details = trailers[detailsName]?.toString();
   if (typeof message === "string") {
-    const maxBytes = details ? maxMessageBytesWithDetails : maxMessageBytes;
+    const cutBytes = details ? maxMessageBytesWithDetails : maxMessageBytes;
+    const maxBytes = blockBytes(trailers) > safeBlockBytes ? cutBytes : Infinity;
     // grpc-go leaves spaces unescaped, and HTTP/2 forbids a value that starts or ends with one.
     const fitted = cutEncoded(message.replace(/^ | $/g, "%20"), maxBytes);
     trailers["grpc-message"] = fitted;

@@ -5,7 +5,7 @@
  */
 import type { Buffer } from "node:buffer";
 import type { Server } from "node:http";
-import type { Http2Session } from "node:http2";
+import type { Http2Session, Http2Stream } from "node:http2";
 import type { Socket } from "node:net";
 import { hiddenProperty } from "./hidden-property.ts";
 
@@ -51,5 +51,17 @@ export function peekAt(socket: Socket, see: (chunk: Buffer | null) => boolean): 
   socket.push = (chunk: Buffer | null) => {
     if (see(chunk)) socket.push = push;
     return push.call(socket, chunk);
+  };
+}
+
+/**
+ * Calls `ended` as soon as the peer has ended an HTTP/2 stream in order, even if its data is unread.
+ * The "end" event cannot tell that: it waits for the reader, and also follows a reset.
+ */
+export function onPeerEnded(stream: Http2Stream, ended: () => void): void {
+  const { push } = stream;
+  stream.push = (chunk: Buffer | null) => {
+    if (chunk === null && !stream.closed && !stream.rstCode) ended();
+    return push.call(stream, chunk);
   };
 }

@@ -13,6 +13,7 @@ import { frame } from "../support/transports.js";
 const open = [
   "/_admin",
   "/_admin/",
+  "/_admin/health",
   "/grpc.health.v1.Health/Check",
   "/grpc.health.v1.Health/Watch",
 ];
@@ -43,7 +44,7 @@ async function isRefused(session, path, method, type, extra) {
   let body = Buffer.concat(await collect(stream));
   if (head[":status"] === 401) return true;
   if (/text/.test(head["content-type"])) body = Buffer.from(body.toString(), "base64");
-  if (body.length === 0) return trailers["grpc-status"] === "16";
+  if (body.length === 0) return (trailers["grpc-status"] ?? head["grpc-status"]) === "16";
   const isOneEndFrame = body.length > 5 && body[0] !== 0 &&
     body.length === 5 + body.readUInt32BE(1);
   return isOneEndFrame && /grpc-status: 16|"unauthenticated"/.test(body);
@@ -56,7 +57,7 @@ Deno.test("without the token, nothing answers but health checks and the console'
   const router = createConnectRouter();
   routes(router);
   const paths = router.handlers.map((handler) => handler.requestPath);
-  assert.equal(paths.length, 23);
+  assert.equal(paths.length, 24);
 
   await using server = await serve({ routes, listen: { port: 0 } });
   const session = connect(`http://127.0.0.1:${server.addresses[0].port}`);

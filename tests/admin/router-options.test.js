@@ -38,11 +38,15 @@ Deno.test("a protocol that the router turned off stays off, and its JSON options
   assert.equal(json.server.at(-1).data.calls_started, "1");
 });
 
-Deno.test("an admin request may be 1 MiB, and the app's may be more", async () => {
+Deno.test("an admin request may be 1 MiB, a probe 4 KiB, and the app's may be more", async () => {
   await using app = await startApp();
   const of = (bytes) => ({ service: "x".repeat(bytes - 4) });
-  await assert.rejects(app.client(Health).check(of(mebibyte)), { code: Code.NotFound });
-  await assert.rejects(app.client(Health).check(of(mebibyte + 1)), { code: 8 });
+  await assert.rejects(app.client(Health).check(of(4097)), { code: Code.NotFound });
+  await assert.rejects(app.client(Health).check(of(4098)), { code: Code.ResourceExhausted });
+  const insight = app.client(InsightService);
+  const named = (bytes) => ({ historyOf: ["x".repeat(bytes - 4)] });
+  await insight.getInsight(named(mebibyte));
+  await assert.rejects(insight.getInsight(named(mebibyte + 1)), { code: Code.ResourceExhausted });
   const padding = new Uint8Array(2 * mebibyte);
   assert.equal((await app.client(Echo).unary({ text: "a", padding })).text, "a");
 });

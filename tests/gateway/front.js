@@ -50,7 +50,7 @@ export async function read(response) {
     messages.push(body.subarray(5, 5 + body.readUInt32BE(1)));
   }
   if (body.length !== 5 + body.readUInt32BE(1)) throw new Error("the trailers are not last");
-  const lines = body.toString("latin1", 5).matchAll(/([^:]+):(.*)\r\n/g);
+  const lines = body.toString("latin1", 5).matchAll(/([^:]+): (.*)\r\n/g);
   const trailers = Object.fromEntries([...lines].map(([, name, value]) => [name, value]));
   const message = decodeURIComponent(trailers["grpc-message"] ?? "");
   return { status, headers, messages, trailers, code: Number(trailers["grpc-status"]), message };

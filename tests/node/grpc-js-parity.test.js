@@ -66,7 +66,7 @@ function fields(json, path = "", flat = {}) {
     if (key === "events") flat[path + key] = value.map((it) => it.description).join();
     else if (key === "option") flat[path + key] = value.map((it) => it.name).join();
     else if (typeof value === "object") fields(value, `${path}${key}.`, flat);
-    else if (key.endsWith("Window")) flat[path + key] = value < 50_000 ? "drawn on" : "full";
+    else if (key.endsWith("Window")) flat[path + key] = isDrawnOn(value) ? "drawn on" : "full";
     else flat[path + key] = /Id$|Timestamp$|^port$|^name$/.test(key) ? "set" : value;
   }
   return flat;
@@ -80,6 +80,9 @@ function differences(theirs, ours) {
     names.map((name) => [name, isWording(name) ? "own wording" : [theirs[name], ours[name]]]),
   );
 }
+
+/** A full window is HTTP/2's 64 KiB at grpc-js's end, and 16 MiB at ours. */
+const isDrawnOn = (window) => (window > 65_535 ? 2 ** 24 : 65_535) - Number(window) > 15_000;
 
 /** Takes 20 kB from the window that the server has granted. */
 const large = { padding: new Uint8Array(20_000) };
@@ -173,6 +176,6 @@ Deno.test("a channel's replies equal grpc-js's, but for the documented differenc
     "subchannel.data.trace.events": "own wording",
     "socket.data.localFlowControlWindow": ["full", "drawn on"],
     "socket.data.remoteFlowControlWindow": ["drawn on", "full"],
-    "socket.data.option": [undefined, "TCP_NODELAY"],
+    "socket.data.option": [undefined, "TCP_NODELAY,SO_KEEPALIVE"],
   });
 });

@@ -82,12 +82,12 @@ class OpenChannel extends CountingTransport<ClientProtocol> implements Channel {
 
   /** During the grace, only a call that began before it may still send its request. */
   protected override transportFor(call: Call | undefined): Transport {
-    const { protocol, closer: { subchannel, connections } } = this;
+    const { protocol, origin, closer: { subchannel, connections } } = this;
     return callTransport(protocol, this.settings, call?.timeoutMs, (request) => {
       if (call === undefined || subchannel.isClosed) return Promise.reject(closedError());
       const isFramed = protocol !== "connect" || call.method.kind !== "unary";
       const tap = new CallTap(subchannel, call, isFramed, request.method === "GET");
-      return sendRequest(connections, this.origin, request, tap);
+      return sendRequest(connections, origin, request, tap);
     });
   }
 

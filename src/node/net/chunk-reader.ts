@@ -46,6 +46,12 @@ export class ChunkReader implements Body, AsyncIterator<Uint8Array> {
     return new Promise((resolve) => this.resolve = resolve);
   }
 
+  /** Connect stops a body so when it cannot use the rest. The body's owner then stops the stream. */
+  throw(reason: Error): Promise<Chunk> {
+    this.end(reason);
+    return Promise.reject(reason);
+  }
+
   private give(chunk: Chunk | Promise<Chunk>): void {
     const resolve = this.resolve!;
     this.resolve = undefined;

@@ -30,6 +30,8 @@ export interface Http2Settings extends PingOptions {
   /** Node's options for the session, over ours. */
   sessionOptions?: http2.ClientSessionOptions;
   watcher?: ConnectionWatcher;
+  /** Throws for headers that must not be sent on a connection whose server takes `maxBytes`. */
+  checkHeaders?(headers: Fields, maxBytes: number): void;
 }
 
 /** HTTP/2 gives a client 2^30 stream ids. */
@@ -51,7 +53,7 @@ export class Http2Connection implements PingedConnection {
   started = 0;
   /** The server's limits: of streams at once, and of the bytes in a request's headers. */
   streamLimit = Infinity;
-  maxHeaderBytes = Infinity;
+  private maxHeaderBytes = Infinity;
   /** The first thing that went wrong. */
   cause: Error | undefined;
   readonly raw: Duplex;
@@ -118,16 +120,17 @@ export class Http2Connection implements PingedConnection {
     if (this.load + this.resets.used >= maxResets) return "none";
     this.pinger!.checkIfQuiet();
     if (!this.pinger!.isChecking) return "now";
-    this.session.ref();
+    this.holdProcess(true);
     return "soon";
   }
 
   request(headers: Fields): http2.ClientHttp2Stream {
     headers[":scheme"] = this.settings.dialer.scheme;
     headers[":authority"] = this.settings.dialer.authority;
+    this.settings.checkHeaders?.(headers, this.maxHeaderBytes);
     const stream = this.session.request(headers, { endStream: headers[":method"] === "GET" });
     releaseStream(stream);
-    if (++this.load === 1) this.session.ref();
+    if (++this.load === 1) this.holdProcess(true);
     this.window?.fit(this.load);
     this.pinger!.requestSent();
     if (++this.started === maxStreamsEver) this.retire(true, "its stream ids are used up");
@@ -158,7 +161,7 @@ export class Http2Connection implements PingedConnection {
 
   checked(): void {
     this.changed(this);
-    if (this.load === 0) this.session.unref();
+    if (this.load === 0) this.holdProcess(false);
   }
 
   /** Drops the connection. Its requests fail with `cause`, unless something failed before. */
@@ -173,6 +176,11 @@ export class Http2Connection implements PingedConnection {
     if (this.load > 0 || this.state === "opening") return this.destroy(cause);
     this.cause ??= cause;
     this.hangUp();
+  }
+
+  /** Only a connection in use keeps the process alive. A stream in this process never does. */
+  private holdProcess(holds: boolean): void {
+    (this.raw as Partial<Socket>)[holds ? "ref" : "unref"]?.();
   }
 
   private connected(): void {
@@ -216,7 +224,7 @@ export class Http2Connection implements PingedConnection {
   private becameIdle(): void {
     if (this.state === "retired") return this.hangUp();
     if (this.state !== "ready") return;
-    this.session.unref();
+    this.holdProcess(false);
     this.idleSince = performance.now();
     this.timer ??= after(this.settings.idleConnectionTimeoutMs, this.closeIfIdle)?.unref();
   }

@@ -1,13 +1,10 @@
 import { Http2Connection, type Http2Settings } from "./http2-connection.ts";
 import { Http2Request } from "./http2-request.ts";
 import type { Connections, OutgoingHead, ResponseFollower, WireTap } from "./outgoing.ts";
-import type { Fields } from "../../protocol/status.ts";
 
 export interface Http2PoolSettings extends Http2Settings {
   /** Requests queue once this many connections are at their server's limit of streams. */
   maxFullConnections: number;
-  /** Throws for headers that must not be sent on a connection whose server takes `maxBytes`. */
-  checkHeaders?(headers: Fields, maxBytes: number): void;
   /** Whether each chunk is a whole message. The first can then be sent again, whatever its size. */
   writesWholeMessages: boolean;
 }

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { type ClientHttp2Stream, constants } from "node:http2";
+import { onPeerEnded } from "../../runtime/node-internals.ts";
 import type { Http2Connection } from "./http2-connection.ts";
 import type { Http2Pool } from "./http2-pool.ts";
 import type {
@@ -27,6 +28,8 @@ export class Http2Request implements OutgoingRequest {
   private replayBytes = 0;
   private hasEnded = false;
   private hasResponse = false;
+  /** Whether the response has wholly arrived, though it may not all be read. */
+  private isWhole = false;
   private trailers: IncomingHttpHeaders | undefined;
 
   constructor(
@@ -54,12 +57,12 @@ export class Http2Request implements OutgoingRequest {
   }
 
   cancel(): void {
-    this.release(false);
+    this.release();
   }
 
   pause(): void {
-    // After the trailers the rest is in memory, and Node would drop it if the connection closed.
-    if (!this.trailers) this.stream?.pause();
+    // The rest of a whole response is in memory already, and holding it back would keep its stream.
+    if (!this.isWhole) this.stream?.pause();
   }
 
   resume(): void {
@@ -70,7 +73,6 @@ export class Http2Request implements OutgoingRequest {
   start(connection: Http2Connection): void {
     let stream: ClientHttp2Stream;
     try {
-      this.pool.settings.checkHeaders?.(this.head.headers, connection.maxHeaderBytes);
       stream = connection.request(this.head.headers);
     } catch (cause) {
       return this.failSoon({ kind: "unsendable", cause });
@@ -83,6 +85,7 @@ export class Http2Request implements OutgoingRequest {
     stream.on("response", this.responded).on("trailers", this.trailersCame)
       .on("drain", () => this.follower?.drained())
       .on("end", settle).on("error", settle).on("close", settle);
+    onPeerEnded(stream, this.serverEnded);
     let takesMore = true;
     for (const chunk of this.replay!) takesMore = this.writeTo(stream, chunk);
     if (this.hasEnded) this.end();
@@ -101,7 +104,7 @@ export class Http2Request implements OutgoingRequest {
 
   /** The follower may not have the request yet, so it hears of the failure a moment later. */
   failSoon(failure: RequestFailure): void {
-    const follower = this.release(false);
+    const follower = this.release();
     queueMicrotask(() => follower?.failed(failure));
   }
 
@@ -118,7 +121,7 @@ export class Http2Request implements OutgoingRequest {
     if (this.stream === undefined) return;
     this.replay = undefined;
     this.hasResponse = true;
-    if (isLast) this.trailers = {};
+    this.isWhole ||= isLast;
     this.connection!.responseHeard();
     this.tap?.responded(status);
     // Were this listener added sooner, Node would deliver data ahead of the headers that came with it.
@@ -135,24 +138,29 @@ export class Http2Request implements OutgoingRequest {
 
   private readonly trailersCame = (trailers: IncomingHttpHeaders): void => {
     this.trailers = trailers;
+    this.serverEnded();
+  };
+
+  private readonly serverEnded = (): void => {
+    this.isWhole = true;
     this.resume();
   };
 
   /** The server's side of an attempt is over, in whichever way. */
   private settle(stream: ClientHttp2Stream, connection: Http2Connection): void {
-    const { trailers, hasResponse } = this;
-    // The body of a stream that is cut off ends too, but only after its reset or its connection's loss.
-    const isWhole = trailers
-      ? stream.readableLength === 0
-      : stream.readableEnded && !stream.rstCode && !connection.isLost;
-    if (hasResponse && isWhole) return this.release(true)!.ended(trailers);
+    if (this.hasResponse && this.isWhole) {
+      // A connection that closes takes its streams with it, but their unread data is still there.
+      stream.off("data", this.dataCame);
+      for (let chunk = stream.read(); chunk !== null; chunk = stream.read()) this.dataCame(chunk);
+      return this.release()?.ended(this.trailers);
+    }
     if (connection.wasRefusedUnread(stream) && this.replay && this.attempts < maxAttempts) {
       this.stream = undefined;
       this.tap?.closed(false);
       stream.destroy();
       return this.pool.enqueue(this);
     }
-    this.release(false)!.failed(
+    this.release()!.failed(
       connection.isLost
         ? { kind: "lost", cause: connection.loss }
         : { kind: "reset", code: stream.rstCode ?? 0 },
@@ -160,14 +168,13 @@ export class Http2Request implements OutgoingRequest {
   }
 
   /** Ends the request, frees its stream, and gives its follower unless that has been told already. */
-  private release(isWhole: boolean): ResponseFollower | undefined {
+  private release(): ResponseFollower | undefined {
     const { stream, follower } = this;
     this.stream = this.replay = this.follower = undefined;
     if (stream === undefined) this.pool.withdraw(this);
     else {
-      const serverEnded = isWhole || this.trailers !== undefined;
-      this.tap?.closed(serverEnded);
-      if (serverEnded && stream.writableEnded) stream.resume();
+      this.tap?.closed(this.isWhole);
+      if (this.isWhole && stream.writableEnded) stream.resume();
       else this.connection!.reset(stream);
     }
     return follower;

@@ -183,7 +183,7 @@ export class ServerSockets {
     const socket = this.accept(raw);
     if (socket === undefined) return undefined;
     socket.carry(session);
-    session.emit = emitAndSee;
+    session.on("remoteSettings", onSettings).on("goaway", onGoaway);
     return socket;
   }
 
@@ -198,16 +198,15 @@ function onClose(this: Socket): void {
   socket?.listener.remove(socket);
 }
 
-/** Sees a session's events. Each further kind of listener would cost the session 200 bytes. */
-function emitAndSee(this: Http2Session, event: string, ...args: unknown[]): boolean {
-  const socket = event === "goaway" || event === "remoteSettings"
-    ? socketOfSession(this)
-    : undefined;
-  if (socket && event === "remoteSettings") socket.hasSettings = true;
-  // Every polite client leaves with NO_ERROR, which is no news.
-  else if (socket && args[0] !== 0) {
-    const goaway = describeGoaway(args[0] as number, args[2] as Buffer | undefined);
-    socket.listener.logRepeated("goaway", "warning", `${socket.peerName} sent ${goaway}`);
-  }
-  return Object.getPrototypeOf(this).emit.call(this, event, ...args);
+function onSettings(this: Http2Session): void {
+  const socket = socketOfSession(this);
+  if (socket) socket.hasSettings = true;
+}
+
+/** Every polite client leaves with NO_ERROR, which is no news. */
+function onGoaway(this: Http2Session, code: number, _lastStreamId: number, data?: Buffer): void {
+  const socket = socketOfSession(this);
+  if (code === 0 || socket === undefined) return;
+  const text = `${socket.peerName} sent ${describeGoaway(code, data)}`;
+  socket.listener.logRepeated("goaway", "warning", text);
 }

@@ -205,7 +205,7 @@ Deno.test("a connection that is lost while a ping checks it is replaced once", a
   await until(() => Date.now() > quietFrom + 10);
   call();
   accepted[0].write(Buffer.from([0, 0, 8, 7, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0]));
-  await until(({ state }) => state === "IDLE");
+  await until((it) => traceOf(it).includes("IDLE: the server sent GOAWAY"));
   call();
   accepted[0].resetAndDestroy();
   await until(({ subchannel, sockets }) => subchannel.callsStarted > 1 && sockets.length === 1);

@@ -90,7 +90,7 @@ Deno.test("the local window is what the peer has granted, and is 0 when it is us
   await eventually(async () => {
     assert.equal(server.entity().sockets[0].localWindow, 0);
     const { data } = await firstSocket(server);
-    assert.deepEqual([data.localFlowControlWindow, data.remoteFlowControlWindow], [0n, 65535n]);
+    assert.deepEqual([data.localFlowControlWindow, data.remoteFlowControlWindow], [0n, 2n ** 24n]);
   });
   stalled.destroy();
 });
