@@ -17,7 +17,9 @@ export function countReceived(
     return received(socket, 1);
   }
   call.bytesReceived = 0;
-  request.body = new RequestBody(request.body, wire, call, socket);
+  const encoding = call.span && request.header.get("content-encoding");
+  const isCompressed = Boolean(encoding) && encoding !== "identity";
+  request.body = new RequestBody(request.body, wire, call, socket, isCompressed);
 }
 
 class RequestBody extends BodyTap implements FrameSink {
@@ -30,6 +32,8 @@ class RequestBody extends BodyTap implements FrameSink {
     wire: Wire,
     private call: Call | undefined,
     private readonly socket: Socket | undefined,
+    /** Whether a body that is one message is compressed. A frame tells that of itself. */
+    private readonly isCompressed: boolean,
   ) {
     super(body);
     if (wire !== "connect-unary") this.scanner = new FrameScanner(this);
@@ -48,7 +52,9 @@ class RequestBody extends BodyTap implements FrameSink {
   private see(chunk: Chunk): Chunk {
     if (this.call === undefined) return chunk;
     this.messages = chunk.done && !this.scanner ? 1 : 0;
-    if (this.messages === 1) this.call.span?.message("received", this.call.bytesReceived);
+    if (this.messages === 1) {
+      this.call.span?.message("received", this.call.bytesReceived, this.isCompressed);
+    }
     // The request outlives its call, so this tap lets go of the call. `ServerCall` says why.
     if (chunk.done) this.call = this.scanner = undefined;
     else if (this.scanner) this.scanner.push(chunk.value);
