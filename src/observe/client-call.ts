@@ -127,8 +127,9 @@ export class ClientCall {
   }
 
   private follow<T>(send: () => Promise<T>, see: (response: T) => T): Promise<T> {
+    const { span } = this.call;
     try {
-      return send().then(see, this.fail);
+      return (span ? span.within(send) : send()).then(see, this.fail);
     } catch (reason) {
       return this.fail(reason);
     }
