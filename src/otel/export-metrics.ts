@@ -3,6 +3,8 @@ import { callLog } from "../registry/calls.ts";
 import { processState } from "../registry/process-state.ts";
 import { callRecorder } from "./calls.ts";
 import { observeGauges } from "./gauges.ts";
+import { warnOfNoopMeter } from "./set-up-warnings.ts";
+import { selectedTraffic } from "./traffic-option.ts";
 
 /** Options for {@linkcode exportMetrics}. */
 export interface ExportMetricsOptions {
@@ -14,8 +16,6 @@ export interface ExportMetricsOptions {
   /** Whether a channel's target is recorded as it is, or as "other". The default keeps every one. */
   keepTarget?: (target: string) => boolean;
 }
-
-const allTraffic = ["app", "admin", "probe"] as const;
 
 /** How to stop the export to each provider. */
 const running = processState("metrics", () => new WeakMap<MeterProvider, () => void>());
@@ -38,21 +38,18 @@ export function exportMetrics(
   meterProvider: MeterProvider,
   options: ExportMetricsOptions = {},
 ): () => void {
-  const { traffic = allTraffic, keepTarget = () => true } = options;
+  const { keepTarget = () => true } = options;
   if (typeof meterProvider?.getMeter !== "function") {
     throw new TypeError("exportMetrics takes an OpenTelemetry MeterProvider");
   }
-  if (!Array.isArray(traffic) || !traffic.every((each) => allTraffic.includes(each))) {
-    throw new TypeError(
-      `traffic must be a list of ${allTraffic.join(", ")}, but is ${JSON.stringify(traffic)}`,
-    );
-  }
+  const traffic = selectedTraffic(options.traffic);
   if (typeof keepTarget !== "function") throw new TypeError("keepTarget must be a function");
   running().get(meterProvider)?.();
 
   const meter = meterProvider.getMeter("connect-admin");
+  warnOfNoopMeter(meter);
   const targetLabel = (target: string): string => keepTarget(target) ? target : "other";
-  const recorder = callRecorder(meter, new Set(traffic), targetLabel);
+  const recorder = callRecorder(meter, traffic, targetLabel);
   const stopGauges = observeGauges(meter, targetLabel);
   const log = callLog();
   log.listeners = [...log.listeners, recorder];

@@ -1,6 +1,6 @@
 /**
- * OpenTelemetry metrics for the calls, connections and channels of this process, under the names of
- * gRFC A66. It needs `@opentelemetry/api`, and leaves the SDK and the exporter to you.
+ * OpenTelemetry metrics and traces for the calls of this process, under the names of gRFC A66 and
+ * A72. It needs `@opentelemetry/api`, and leaves the SDK and the exporters to you.
  *
  * @example
  * ```ts
@@ -13,3 +13,4 @@
  * @module
  */
 export { exportMetrics, type ExportMetricsOptions } from "./export-metrics.ts";
+export { exportTraces, type ExportTracesOptions } from "./export-traces.ts";
