@@ -2,7 +2,10 @@ import type { MeterProvider } from "@opentelemetry/api";
 import { callLog } from "../registry/calls.ts";
 import { processState } from "../registry/process-state.ts";
 import { callRecorder } from "./calls.ts";
+import { dependencyRecorder } from "./dependency-metrics.ts";
 import { observeGauges } from "./gauges.ts";
+import { observeMethods } from "./method-metrics.ts";
+import { observeProcess } from "./process-metrics.ts";
 import { warnOfNoopMeter } from "./set-up-warnings.ts";
 import { selectedTraffic } from "./traffic-option.ts";
 
@@ -22,8 +25,8 @@ const running = processState("metrics", () => new WeakMap<MeterProvider, () => v
 
 /**
  * Records the calls that start from now on, on every observed router and channel of the process, and
- * adds gauges for connections and channel states. A second call with the same provider replaces the
- * first. Returns a function that stops the recording.
+ * adds metrics for connections, thrown errors, stuck calls, the event loop and the heap. A second call
+ * with the same provider replaces the first. Returns a function that stops the recording.
  *
  * @example
  * ```ts
@@ -49,13 +52,20 @@ export function exportMetrics(
   const meter = meterProvider.getMeter("connect-admin");
   warnOfNoopMeter(meter);
   const targetLabel = (target: string): string => keepTarget(target) ? target : "other";
-  const recorder = callRecorder(meter, traffic, targetLabel);
-  const stopGauges = observeGauges(meter, targetLabel);
+  const recorders = [
+    callRecorder(meter, traffic, targetLabel),
+    dependencyRecorder(meter, traffic, targetLabel),
+  ];
+  const observers = [
+    observeGauges(meter, targetLabel),
+    observeMethods(meter, traffic, targetLabel),
+    observeProcess(meter),
+  ];
   const log = callLog();
-  log.listeners = [...log.listeners, recorder];
+  log.listeners = [...log.listeners, ...recorders];
   const stop = (): void => {
-    log.listeners = log.listeners.filter((each) => each !== recorder);
-    stopGauges();
+    log.listeners = log.listeners.filter((each) => !recorders.includes(each));
+    for (const stopObserving of observers) stopObserving();
   };
   running().set(meterProvider, stop);
   return stop;

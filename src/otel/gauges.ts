@@ -1,33 +1,55 @@
-/** Connections and channel states, read from the registry at each collection. */
-import type { BatchObservableResult, Meter } from "@opentelemetry/api";
-import type { Channel, ConnectivityState, Socket } from "../registry/entities.ts";
+/** Connections, call limits and channel states, read from the registry at each collection. */
+import type { Meter } from "@opentelemetry/api";
+import type {
+  CallLimit,
+  Channel,
+  ConnectivityState,
+  Server,
+  Socket,
+} from "../registry/entities.ts";
 import { allOf, fresh, registry } from "../registry/registry.ts";
+import { type ObservableSpec, observeAll } from "./observables.ts";
 
 /** For server names and for targets. Later ones share "other". */
 const maxLabels = 200;
 /** A channel that is shut down leaves the registry, so SHUTDOWN is not among them. */
 const states: ConnectivityState[] = ["IDLE", "CONNECTING", "READY", "TRANSIENT_FAILURE"];
 
+// deno-fmt-ignore
+const specs = {
+  accepted: ["gauge", "server.connections", "{connection}", "Open connections to a server"],
+  limit: ["gauge", "server.call_limit", "{call}", "How many calls a server runs at once at most"],
+  taken: ["gauge", "server.call_limit.used", "{call}", "Places taken under the call limit"],
+  refused: ["counter", "server.call_limit.refusals", "{call}", "Calls refused at the call limit"],
+  dialled: ["gauge", "client.connections", "{connection}", "Open connections to a target"],
+  silent: ["gauge", "client.silent_connections", "{connection}", "Connections that answer no ping"],
+  channels: ["gauge", "client.channels", "{channel}", "Channels in a state"],
+  subchannels: ["gauge", "client.subchannels", "{subchannel}", "Subchannels in a state"],
+} satisfies Record<string, ObservableSpec>;
+
 /** Returns a function that stops the observing. */
 export function observeGauges(meter: Meter, targetLabel: (target: string) => string): () => void {
-  const gauge = (name: string, unit: string, description: string) =>
-    meter.createObservableGauge(`connect_admin.${name}`, { unit, description });
-  const gauges = {
-    accepted: gauge("server.connections", "{connection}", "Open connections to a server"),
-    dialled: gauge("client.connections", "{connection}", "Open connections to a target"),
-    channels: gauge("client.channels", "{channel}", "Channels in a state"),
-    subchannels: gauge("client.subchannels", "{subchannel}", "Subchannels in a state"),
-  };
   const byName = grouping();
+  const limitedByName = grouping();
   const byTarget = grouping();
+  const nameOf = (server: Server): string => server.name || "default";
 
-  function observe(result: BatchObservableResult): void {
+  return observeAll(meter, specs, (report) => {
     // Where connections cannot be seen, a zero would be untrue.
     const servers = allOf(registry().servers)
       .filter(({ listenSockets, sockets }) => listenSockets.length + allOf(sockets).length > 0);
-    for (const [name, group] of byName(servers, (server) => server.name || "default")) {
+    for (const [name, group] of byName(servers, nameOf)) {
       const count = group.reduce((sum, server) => sum + server.sockets.size, 0);
-      result.observe(gauges.accepted, count, { "connect_admin.server": name });
+      report("accepted", count, { "connect_admin.server": name });
+    }
+    const limited = registry().servers.all().filter((each) => Number.isFinite(each.callLimit?.max));
+    for (const [name, group] of limitedByName(limited, nameOf)) {
+      const attributes = { "connect_admin.server": name };
+      const total = (field: keyof CallLimit): number =>
+        group.reduce((sum, { callLimit }) => sum + callLimit![field], 0);
+      report("limit", total("max"), attributes);
+      report("taken", total("running"), attributes);
+      report("refused", total("refused"), attributes);
     }
     const visible = allOf(registry().topChannels).filter(({ state }) => state !== undefined);
     for (const [target, channels] of byTarget(visible, ({ target }) => targetLabel(target))) {
@@ -35,19 +57,18 @@ export function observeGauges(meter: Meter, targetLabel: (target: string) => str
       const subchannels = below.filter((each): each is Channel =>
         registry().subchannels.get(each.id) !== undefined
       );
-      const sockets = below.filter((each) => !("children" in each));
-      result.observe(gauges.dialled, sockets.length, { "grpc.target": target });
+      const sockets = below.filter((each): each is Socket => !("children" in each));
+      const silent = sockets.filter(({ silentSince }) => silentSince);
+      report("dialled", sockets.length, { "grpc.target": target });
+      report("silent", silent.length, { "grpc.target": target });
       for (const state of states) {
         const attributes = { "grpc.target": target, "connect_admin.state": state };
         const count = (all: Channel[]) => all.filter((each) => each.state === state).length;
-        result.observe(gauges.channels, count(channels), attributes);
-        result.observe(gauges.subchannels, count(subchannels), attributes);
+        report("channels", count(channels), attributes);
+        report("subchannels", count(subchannels), attributes);
       }
     }
-  }
-
-  meter.addBatchObservableCallback(observe, Object.values(gauges));
-  return () => meter.removeBatchObservableCallback(observe, Object.values(gauges));
+  });
 }
 
 /**

@@ -1,5 +1,5 @@
 import { Code, createClient, createRouterTransport } from "@connectrpc/connect";
-import { MeterProvider, MetricReader } from "@opentelemetry/sdk-metrics";
+import { MeterProvider } from "@opentelemetry/sdk-metrics";
 import { adminRoutes, observeRouter, observeTransport } from "connect-admin";
 import { createGrpcJsTransport } from "connect-admin/grpc-js";
 import { openChannel, serve } from "connect-admin/node";
@@ -11,32 +11,9 @@ import { eventually } from "../support/eventually.js";
 import { listenHttp1 } from "../support/node-server.js";
 import { collect } from "../support/streams.js";
 import { postJson } from "../support/transports.js";
+import { recording } from "./recording.js";
 
 alsoOnNode(import.meta);
-
-class Reader extends MetricReader {
-  async onForceFlush() {}
-  async onShutdown() {}
-}
-
-/** Exports to a new provider. `values` gives a metric's points that have all of `attributes`. */
-function recording(options) {
-  const reader = new Reader();
-  const provider = new MeterProvider({ readers: [reader] });
-  const stop = exportMetrics(provider, options);
-  async function all() {
-    const { resourceMetrics, errors } = await reader.collect();
-    assert.deepEqual(errors, []);
-    return resourceMetrics.scopeMetrics.flatMap(({ metrics }) => metrics);
-  }
-  async function values(name, attributes = {}) {
-    const points = (await all()).find(({ descriptor }) => descriptor.name === name)?.dataPoints;
-    return (points ?? [])
-      .filter((point) => Object.entries(attributes).every(([k, v]) => point.attributes[k] === v))
-      .map(({ value }) => value);
-  }
-  return { provider, stop, all, values, [Symbol.dispose]: stop };
-}
 
 /** An Echo server with the admin services, and a channel to it. */
 async function startPair(name = "echo") {
@@ -130,7 +107,9 @@ Deno.test("what cannot be seen is absent, not zero", async () => {
     routes: (router) => void observeRouter(router, { name: "plain" }),
   });
   await createClient(Echo, transport).unary({ text: "hi" });
-  assert.deepEqual((await metrics.all()).map(({ descriptor }) => descriptor.name).sort(), [
+  const names = (await metrics.all()).map(({ descriptor }) => descriptor.name);
+  assert.deepEqual(names.filter((name) => /connections|\.(sub)?channels|limit/.test(name)), []);
+  assert.deepEqual(names.filter((name) => name.startsWith("grpc.")).sort(), [
     "grpc.client.attempt.duration",
     "grpc.client.attempt.started",
     "grpc.client.call.duration",
