@@ -1,11 +1,9 @@
 import assert from "node:assert/strict";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { Greeter } from "../../examples/gen/demo/v1/greeter_pb.ts";
+import { startPrometheus } from "../otel/prometheus.js";
 import { eventually } from "../support/eventually.js";
-import { start, startOn } from "../support/program.js";
-import { needs, tool } from "../support/tools.js";
+import { startOn } from "../support/program.js";
+import { needs } from "../support/tools.js";
 import { transportFor } from "../support/transports.js";
 
 async function startInstance(stack, runtime) {
@@ -17,34 +15,13 @@ async function startInstance(stack, runtime) {
   return { url: `http://127.0.0.1:${port}`, metrics };
 }
 
-/** Gives a function that runs a query, whose result is by the value of the label `by`. */
-async function startPrometheus(stack, targets) {
-  const folder = mkdtempSync(join(tmpdir(), "prometheus-"));
-  stack.defer(() => rmSync(folder, { recursive: true }));
-  const job = { job_name: "greeter", scrape_interval: "1s", static_configs: [{ targets }] };
-  writeFileSync(join(folder, "config.yml"), JSON.stringify({ scrape_configs: [job] }));
-  const prometheus = stack.use(start(tool("prometheus"), [
-    `--config.file=${join(folder, "config.yml")}`,
-    `--storage.tsdb.path=${join(folder, "data")}`,
-    "--web.listen-address=127.0.0.1:0",
-  ]));
-  const [, address] = await prometheus.waitFor(/msg="Listening on" address=(\S+)\s/);
-  return async (query, by) => {
-    const response = await fetch(
-      `http://${address}/api/v1/query?${new URLSearchParams({ query })}`,
-    );
-    const { result } = (await response.json()).data;
-    return Object.fromEntries(result.map(({ metric, value }) => [metric[by], Number(value[1])]));
-  };
-}
-
 Deno.test(
   "Prometheus sums two instances to the calls made",
   needs("prometheus", "node"),
   async () => {
     await using stack = new AsyncDisposableStack();
     const instances = [await startInstance(stack, "deno"), await startInstance(stack, "node")];
-    const query = await startPrometheus(stack, instances.map(({ metrics }) => metrics));
+    const { query } = await startPrometheus(stack, instances.map(({ metrics }) => metrics));
 
     const made = { byInstance: {}, byStatus: { OK: 0, INVALID_ARGUMENT: 0 }, bytes: 0 };
     for (const [at, { url, metrics }] of instances.entries()) {
