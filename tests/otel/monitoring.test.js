@@ -92,6 +92,11 @@ Deno.test(
     const { api, query } = await startPrometheus(stack, instances, hasty);
     await makeStuckCalls(stack, bad);
     keepLoading(stack, [bad, ...good]);
+    // Prometheus waits some seconds before its first scrape, and a rate needs two.
+    await eventually(async () => {
+      const rates = await query("rate(grpc_server_call_started_total[4s]) > 0", "instance");
+      assert.equal(Object.keys(rates).length, instances.length);
+    }, 60_000);
 
     /** Fills in variables as Grafana does, where "All" is a pattern of every value. */
     const variables = { __rate_interval: "4s" };
