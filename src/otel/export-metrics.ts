@@ -2,7 +2,12 @@ import type { MeterProvider } from "@opentelemetry/api";
 import { callLog } from "../registry/calls.ts";
 import { processState } from "../registry/process-state.ts";
 import { callRecorder } from "./calls.ts";
+import { dependencyRecorder } from "./dependency-metrics.ts";
 import { observeGauges } from "./gauges.ts";
+import { observeMethods } from "./method-metrics.ts";
+import { observeProcess } from "./process-metrics.ts";
+import { warnOfNoopMeter } from "./set-up-warnings.ts";
+import { selectedTraffic } from "./traffic-option.ts";
 
 /** Options for {@linkcode exportMetrics}. */
 export interface ExportMetricsOptions {
@@ -15,15 +20,13 @@ export interface ExportMetricsOptions {
   keepTarget?: (target: string) => boolean;
 }
 
-const allTraffic = ["app", "admin", "probe"] as const;
-
 /** How to stop the export to each provider. */
 const running = processState("metrics", () => new WeakMap<MeterProvider, () => void>());
 
 /**
  * Records the calls that start from now on, on every observed router and channel of the process, and
- * adds gauges for connections and channel states. A second call with the same provider replaces the
- * first. Returns a function that stops the recording.
+ * adds metrics for connections, thrown errors, stuck calls, the event loop and the heap. A second call
+ * with the same provider replaces the first. Returns a function that stops the recording.
  *
  * @example
  * ```ts
@@ -38,27 +41,31 @@ export function exportMetrics(
   meterProvider: MeterProvider,
   options: ExportMetricsOptions = {},
 ): () => void {
-  const { traffic = allTraffic, keepTarget = () => true } = options;
+  const { keepTarget = () => true } = options;
   if (typeof meterProvider?.getMeter !== "function") {
     throw new TypeError("exportMetrics takes an OpenTelemetry MeterProvider");
   }
-  if (!Array.isArray(traffic) || !traffic.every((each) => allTraffic.includes(each))) {
-    throw new TypeError(
-      `traffic must be a list of ${allTraffic.join(", ")}, but is ${JSON.stringify(traffic)}`,
-    );
-  }
+  const traffic = selectedTraffic(options.traffic);
   if (typeof keepTarget !== "function") throw new TypeError("keepTarget must be a function");
   running().get(meterProvider)?.();
 
   const meter = meterProvider.getMeter("connect-admin");
+  warnOfNoopMeter(meter);
   const targetLabel = (target: string): string => keepTarget(target) ? target : "other";
-  const recorder = callRecorder(meter, new Set(traffic), targetLabel);
-  const stopGauges = observeGauges(meter, targetLabel);
+  const recorders = [
+    callRecorder(meter, traffic, targetLabel),
+    dependencyRecorder(meter, traffic, targetLabel),
+  ];
+  const observers = [
+    observeGauges(meter, targetLabel),
+    observeMethods(meter, traffic, targetLabel),
+    observeProcess(meter),
+  ];
   const log = callLog();
-  log.listeners = [...log.listeners, recorder];
+  log.listeners = [...log.listeners, ...recorders];
   const stop = (): void => {
-    log.listeners = log.listeners.filter((each) => each !== recorder);
-    stopGauges();
+    log.listeners = log.listeners.filter((each) => !recorders.includes(each));
+    for (const stopObserving of observers) stopObserving();
   };
   running().set(meterProvider, stop);
   return stop;
