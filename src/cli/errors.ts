@@ -1,5 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import { problemOf } from "../inspect/reading.ts";
+import { appRefusalAdvice, problemOf, wasRefusedByApp } from "../inspect/reading.ts";
 
 export const exit = { fine: 0, unhealthy: 1, usage: 2, unreachable: 3 } as const;
 
@@ -31,7 +31,9 @@ export function explain(
   const messages = {
     absent: `${label} has no ${service} service: the server must ${remedies[service]}`,
     refused: `${label} refused the ${service} call (${said}): ` +
-      "pass its token with --token or CONNECT_ADMIN_TOKEN, or other credentials with -H",
+      (wasRefusedByApp(reason)
+        ? appRefusalAdvice
+        : "pass its token with --token or CONNECT_ADMIN_TOKEN, or other credentials with -H"),
     unreachable: code === Code.DeadlineExceeded
       ? `${label} did not answer the ${service} call in time: raise --timeout`
       : `${label} is unavailable (${said}): check that it is running, and try again`,

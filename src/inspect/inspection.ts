@@ -1,4 +1,5 @@
 import { create, type JsonValue } from "@bufbuild/protobuf";
+import { durationFromMs } from "@bufbuild/protobuf/wkt";
 import { createClient, type Transport } from "@connectrpc/connect";
 import {
   type Insight,
@@ -26,16 +27,19 @@ interface InspectOptions extends WalkOptions {
   csds: () => Promise<JsonValue>;
   /** The time for a target that has no Insight. The default is the present. */
   now?: number;
+  /** How much history to read, which tells a method's past from its present. The default is 10 min. */
+  historyMs?: number;
 }
 
 /** Reads every admin service at once. It never rejects: each reading has its own outcome. */
 export async function inspect(transport: Transport, options: InspectOptions): Promise<Inspection> {
   const started = options.now ?? Date.now();
+  const history = durationFromMs(options.historyMs ?? 600_000);
   const [channelz, health, insight, xds] = await Promise.all([
     attempt(walkChannelz(transport, options)),
     attempt(readHealth(transport, options)),
     attempt(
-      createClient(InsightService, transport).getInsight({ maxInFlight: 1000 }, options)
+      createClient(InsightService, transport).getInsight({ maxInFlight: 1000, history }, options)
         .then((reply) => reply.insight ?? create(InsightSchema)),
     ),
     attempt(options.csds().then(xdsClients)),

@@ -1,4 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
+import { instanceHeader } from "../notation/instance-header.ts";
 
 /** Why a service gave no answer: the target lacks it, keeps us out, is not there, or broke. */
 export type Problem = "absent" | "refused" | "unreachable" | "failed";
@@ -16,6 +17,15 @@ export function problemOf(reason: unknown): Problem {
   // Node reports a dropped connection as `aborted` or a reset stream, and `fetch` as a TypeError.
   const dropped = code === Code.Aborted || rawMessage.startsWith("http/2 stream closed");
   return dropped || cause instanceof TypeError ? "unreachable" : "failed";
+}
+
+/** What to tell an operator whose credentials were right, when the app's own auth then refused them. */
+export const appRefusalAdvice: string = "the admin guard let the call in, and the app's own " +
+  "interceptor or requestGate refused it: pass interceptors: [] to adminRoutes";
+
+/** Only a call that the admin guard let in is told which process answered. */
+export function wasRefusedByApp(reason: unknown): boolean {
+  return problemOf(reason) === "refused" && ConnectError.from(reason).metadata.has(instanceHeader);
 }
 
 /** Never rejects. */

@@ -62,7 +62,7 @@ async function examine(session: Session, source: Source, maxSockets?: number): P
   const readings = { channelz, health, Insight: insight, CSDS: xds };
   reportGaps(session, source, readings);
   const sampled = channelz.value?.partial ? channelz.value.sockets.size : undefined;
-  return { findings: diagnose(seen), readings, sampled };
+  return { findings: diagnose({ ...seen, fellBackTo: source.fellBackTo }), readings, sampled };
 }
 
 function reportLines(report: Report): Line[] {

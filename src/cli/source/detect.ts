@@ -11,10 +11,14 @@ import type { ServerTarget } from "./target.ts";
 export interface Choice {
   protocol: Protocol;
   prefix: string;
+  /** Set if gRPC was tried first, and its response came with no status. */
+  lostTrailers?: boolean;
 }
 
 /** How Connect's clients report an answer that came from the web server and not from a service. */
 const foreignAnswer = /^(HTTP \d+|unsupported content type|protocol error)/;
+
+const noStatus = /^protocol error: missing status/;
 
 /** The first protocol and prefix in which an admin service answers, even if with a refusal. */
 export async function detect(
@@ -29,7 +33,12 @@ export async function detect(
   const errors: ConnectError[] = [];
   for (const choice of choices) {
     const error = await probe(transportFor(choice));
-    if (error === undefined) return choice;
+    if (error === undefined) {
+      return {
+        ...choice,
+        lostTrailers: errors.some(({ rawMessage }) => noStatus.test(rawMessage)),
+      };
+    }
     if (error.code === Code.DeadlineExceeded) throw explain(error, target, "health");
     if (error.code === Code.Unimplemented && !foreignAnswer.test(error.rawMessage)) {
       spoken ??= choice;

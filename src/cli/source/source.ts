@@ -18,6 +18,8 @@ export interface Source {
   transport: Transport;
   /** For the app's own methods, with none of them. A dump has no such thing. */
   appTransport?: Transport;
+  /** Set if gRPC lost its trailers on the way: the protocol that got through instead. */
+  fellBackTo?: string;
   /** For a dump, when it was made. */
   now(): number;
   close(): void;
@@ -64,7 +66,8 @@ export async function openSource(
     }
     const appTransport = create(choice.protocol, choice.prefix, new Headers());
     const transport = transportFor(choice);
-    return { label, isDump: false, transport, appTransport, now: Date.now, close };
+    const fellBackTo = choice.lostTrailers ? choice.protocol : undefined;
+    return { label, isDump: false, transport, appTransport, fellBackTo, now: Date.now, close };
   } catch (error) {
     close();
     throw error;

@@ -49,6 +49,7 @@ export function failingMethods({ methods, window }: pb.Insight, now: number): Fi
       : "";
     return [{
       rule: "calls-failing",
+      key: `calls-failing ${methodLabel(method)}`,
       severity: reaches(faulted, failureShare) ? "error" : "warning",
       summary: `${formatShare(failed, ended)} of recent calls to ${methodLabel(method)} failed, ` +
         `${codes.length > 1 ? "most often " : ""}with ${codes[0][0]}.`,
@@ -80,6 +81,7 @@ export function failingChannelCalls(
     if (failed < Math.max(minChannelFailures, ended * failureShare)) return [];
     return [{
       rule: "calls-failing",
+      key: `calls-failing ${idOf(channel)}`,
       severity: "warning",
       summary: `${nameOf(channel)} has failed ${formatShare(failed, ended)} of its calls.`,
       evidence: [
@@ -106,6 +108,7 @@ export function stuckCalls({ methods, inFlight }: pb.Insight, now: number): Find
     const due = deadline ? `its deadline ${formatRelative(deadline, now)}` : "no deadline";
     const finding: Finding = {
       rule: "call-stuck",
+      key: `call-stuck ${methodLabel(method)}`,
       severity: "warning",
       summary: stuck.length === 1
         ? `A call to ${methodLabel(method)} has been running for ${formatDuration(ageOf(oldest))}.`

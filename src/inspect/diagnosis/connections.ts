@@ -31,6 +31,7 @@ export function failingConnections(
       .find(({ state }) => state === "TRANSIENT_FAILURE")?.at;
     findings.push({
       rule: "connection-failing",
+      key: `connection-failing ${targetOf(connection)}`,
       severity: isTop ? "error" : "warning",
       summary: `${nameOf(connection)} cannot connect${cause ? `: ${cause}` : "."}`,
       evidence: [
@@ -54,6 +55,7 @@ export function flappingConnections(graph: Graph, now: number): Finding[] {
     .filter(([each]) => flaps(each) && !familyOf(graph, each).slice(1).some(flaps))
     .map(([connection, events]) => ({
       rule: "connection-flapping",
+      key: `connection-flapping ${targetOf(connection)}`,
       severity: "warning",
       summary: `${nameOf(connection)} lost its connection ${events.length} times in the last ${
         formatDuration(flapWindowMs)

@@ -15,10 +15,20 @@ export interface Observed {
   health?: { value?: ServiceHealth[] };
   insight?: { value?: Insight };
   xds?: { value?: XdsClient[] };
+  /** Set if the reader got a gRPC response with no status, and then got through in this protocol. */
+  fellBackTo?: string;
+}
+
+export interface DiagnoseOptions {
+  /** Also reports what ended within this time. The default is only what goes on. */
+  sinceMs?: number;
 }
 
 /** What is wrong, errors first, from whichever services answered. */
-export function diagnose({ time, channelz, health, insight, xds }: Observed): Finding[] {
+export function diagnose(
+  { time, channelz, health, insight, xds }: Observed,
+  _options: DiagnoseOptions = {},
+): Finding[] {
   const graph = channelz?.value;
   const calls = insight?.value;
   const findings = [

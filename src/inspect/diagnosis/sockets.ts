@@ -28,6 +28,7 @@ export function stalledSockets(graph: Graph, now: number): Finding[] {
     const open = openStreams(socket)!;
     return [{
       rule: "flow-control",
+      key: `flow-control ${formatAddress(socket.remote)}`,
       severity: "warning",
       summary: `${nameOf(socket)} has exhausted a flow-control window: one end is not reading.`,
       evidence: [
@@ -67,6 +68,7 @@ export function expiringCertificates(graph: Graph, now: number): Finding[] {
       : `expired ${formatDuration(-left)} ago`;
     return [{
       rule: "certificate-expiry",
+      key: `certificate-expiry ${end} ${serial}`,
       severity: left > 0 ? "warning" : "error",
       summary: `${whose} certificate for ${subject || altNames.join(", ")} ${when}.`,
       evidence: [

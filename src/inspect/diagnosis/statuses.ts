@@ -6,6 +6,7 @@ import type { Finding } from "./finding.ts";
 export function notServing(statuses: ServiceHealth[]): Finding[] {
   return statuses.filter(({ status }) => status === "NOT_SERVING").map(({ service }) => ({
     rule: "not-serving",
+    key: `not-serving ${service}`,
     severity: "error",
     summary: `${service ? `The service ${service}` : "The server as a whole"} is not serving.`,
     evidence: [`The health check for ${JSON.stringify(service)} answers NOT_SERVING.`],
@@ -32,6 +33,7 @@ export function xdsProblems(clients: XdsClient[], now: number): Finding[] {
       const [rule, severity, what] = problem;
       return [{
         rule,
+        key: `${rule} ${scope} ${type} ${name}`,
         severity,
         summary: `The xDS ${type} "${name}" ${what}${error?.details ? `: ${error.details}` : "."}`,
         evidence: [
