@@ -1,6 +1,7 @@
 import { render } from "preact";
 import { readAddress } from "./data/address.ts";
 import { followPulse } from "./data/pulse.ts";
+import { followScope } from "./data/scope.ts";
 import { followSurvey } from "./data/survey.ts";
 import { App } from "./shell/app.tsx";
 import { onKey } from "./shell/keyboard.tsx";
@@ -10,6 +11,7 @@ readAddress();
 applyTheme();
 addEventListener("hashchange", readAddress);
 addEventListener("keydown", onKey);
-followPulse();
+followScope();
 followSurvey();
+followPulse();
 render(<App />, document.body.appendChild(document.createElement("div")));

@@ -17,17 +17,24 @@ export const token = stored("sessionStorage", `token ${baseUrl}`);
 
 export const route = new Store<Route>({ path: [], query: new URLSearchParams() });
 
+/** The settings that every link keeps: the chosen instance and the time range. */
+export const carried = new Store<Record<string, string>>({});
+
+/** A link to a view. An empty value in `query` drops a setting that would be carried along. */
 export function href(path: (string | bigint)[], query: Record<string, string> = {}): string {
+  return hashOf(path, { ...query, ...carried.value, ...query });
+}
+
+function hashOf(path: (string | bigint)[], query: Record<string, string>): string {
   const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value)));
-  return `#/${path.map((part) => encodeURIComponent(String(part))).join("/")}${
-    search && `?${search}`
-  }`;
+  const where = path.map((part) => encodeURIComponent(String(part))).join("/");
+  return search ? `#/${where}?${search}` : `#/${where}`;
 }
 
 /** Keeps a view's setting in its URL, without adding to the browser's history. */
 export function setQuery(name: string, value: string): void {
   const { path, query } = route.value;
-  history.replaceState(null, "", href(path, { ...Object.fromEntries(query), [name]: value }));
+  history.replaceState(null, "", hashOf(path, { ...Object.fromEntries(query), [name]: value }));
   readAddress();
 }
 
@@ -41,7 +48,7 @@ export function readAddress(): void {
   const query = new URLSearchParams(search);
   if (given !== undefined) {
     query.delete("token");
-    history.replaceState(null, "", href(path, Object.fromEntries(query)));
+    history.replaceState(null, "", hashOf(path, Object.fromEntries(query)));
     if (isSendable(decode(given))) token.set(decode(given));
   }
   route.set({ path, query });

@@ -1,10 +1,15 @@
-import { type Insight, Side, type Stats } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import type { Transport } from "@connectrpc/connect";
+import {
+  type Call,
+  type Insight,
+  Side,
+  type Stats,
+} from "../../../gen/connectadmin/v1/insight_pb.ts";
 import type { ChannelData, ServerData } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { listChannels, listServers, type ReadOptions } from "../../inspect/channelz.ts";
 import { millis } from "../../inspect/format.ts";
 import { total } from "../../inspect/insight.ts";
 import type { Counters } from "./history.ts";
-import { transport } from "./transport.ts";
 
 /** How many servers and top channels are summed for a target that has no Insight. */
 const maxSummed = 500;
@@ -22,6 +27,10 @@ export function sideName(side: Side): "server" | "client" {
 /** A method's key in the history. The totals' keys are "server" and "client". */
 export function methodKey({ side, name, target }: MethodId): string {
   return JSON.stringify([side, name, target]);
+}
+
+export function methodOf({ side, method, target }: Call): MethodId {
+  return { side, name: method, target };
 }
 
 export function isFailure(code: string): boolean {
@@ -48,7 +57,10 @@ export function insightCounters(insight: Insight): Map<string, Counters> {
   ]);
 }
 
-export async function readChannelzCounters(options: ReadOptions): Promise<Map<string, Counters>> {
+export async function readChannelzCounters(
+  transport: Transport,
+  options: ReadOptions,
+): Promise<Map<string, Counters>> {
   const [servers, channels] = await Promise.all([
     listServers(transport, { ...options, max: maxSummed }),
     listChannels(transport, { ...options, max: maxSummed }),

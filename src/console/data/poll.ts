@@ -1,7 +1,8 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { ReadOptions } from "../../inspect/channelz.ts";
 import { attempt, type Reading } from "../../inspect/reading.ts";
-import { connection, restartedAt } from "./pulse.ts";
+import { connection } from "./pulse.ts";
+import { restartedAt } from "./roster.ts";
 import { hidden, paused, sleep, timeoutMs, untilChange } from "./waiting.ts";
 
 const hiddenIntervalMs = 30_000;

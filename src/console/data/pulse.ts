@@ -1,56 +1,67 @@
-/** The one loop that is always running: it follows the target's counters, and so its reachability. */
-import { create } from "@bufbuild/protobuf";
-import { createClient } from "@connectrpc/connect";
-import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+/** The one loop that is always running: it follows the processes' counters, and so their reachability. */
+import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { timeOf } from "../../inspect/format.ts";
 import { attempt, type Reading } from "../../inspect/reading.ts";
-import { createReflection } from "../../inspect/reflection.ts";
-import { token } from "./address.ts";
-import { insightCounters, readChannelzCounters } from "./counters.ts";
-import { extend, type History, interrupt } from "./history.ts";
+import { route, token } from "./address.ts";
+import { addUp } from "./combined.ts";
+import { discover } from "./discovery.ts";
+import { type History, interrupt } from "./history.ts";
 import { forgetMissing } from "./missing.ts";
-import { relay } from "./relay.ts";
+import { hourMs } from "./past.ts";
+import { rangeMs } from "./range.ts";
+import type { Replica, Trouble } from "./replica.ts";
+import { isLive, readRoster, restartedAt, roster } from "./roster.ts";
+import { currentScope, type Scope } from "./scope.ts";
+import { unread } from "./sightings.ts";
 import { Store } from "./store.ts";
-import { transport } from "./transport.ts";
-import { hidden, paused, sleep, timeoutMs, untilChange } from "./waiting.ts";
+import { hidden, paused, sleep, untilChange } from "./waiting.ts";
 
 const beatMs = 1000;
+const fleetBeatMs = 2000;
 const slowBeatMs = 5000;
-/** A watch that is silent for this long has lost its connection, or is behind a buffering proxy. */
-const maxSilenceMs = 4000;
+const discoveryMs = 15_000;
+/** Of more processes than this, only the chosen range of history is read, and not the whole hour. */
+const maxWithWholeHour = 8;
 
-export interface Pulse {
-  /** When the target last answered: by its own clock if it has Insight. 0 if it never has. */
+/** The state of the process or processes that the open view is about. */
+export interface Pulse extends Scope {
+  /** When they last answered: by their own clock if they have Insight. 0 if they never have. */
   time: number;
-  insight?: Reading<pb.Insight>;
+  /** That of several processes is their sum. */
+  insight?: Reading<Insight>;
+  /** What the page has itself counted. */
   history: History;
-  /** Why the target refuses us or cannot be reached. */
-  trouble?: string;
-  /** The token that it refused, which is empty if we had none. */
-  refusedToken?: string;
 }
 
-export const pulse = new Store<Pulse>({ time: 0, history: new Map() });
-export const connection = new Store<
-  "connecting" | "live" | "refused" | "unreachable"
->("connecting");
-/** When a process other than the one before first answered. */
-export const restartedAt = new Store<number | undefined>(undefined);
-export const withAdminCalls = new Store(false);
+/** Why no process can be read. */
+export interface Outage {
+  trouble: Trouble;
+  /** The token that the page had then, which is empty if it had none. */
+  token: string;
+}
 
-/** How far the target's clock is ahead of the browser's. */
-let skewMs = 0;
+export const pulse = new Store<Pulse>({ time: 0, history: new Map(), replicas: [] });
+export const outage = new Store<Outage | undefined>(undefined);
+export const connection = new Store<"connecting" | "live" | "refused" | "unreachable">(
+  "connecting",
+);
+export const withAdminCalls = new Store(false);
 
 /** The time by the target's clock, also while nothing is read. A dump's stands still. */
 export function targetNow(): number {
-  return relay.value?.dumpTime ?? Date.now() + skewMs;
+  return pulse.value.replicas[0]?.now() ?? Date.now();
 }
 
-const client = createClient(pb.InsightService, transport);
+/** How much history the page holds of each process. */
+export function historyDepthMs(): number {
+  return roster.value.length + unread.value.size > maxWithWholeHour ? rangeMs() : hourMs;
+}
 
 export async function followPulse(): Promise<never> {
-  withAdminCalls.subscribe(() => update({ history: new Map() }));
-  paused.subscribe(() => update({ history: interrupt(pulse.value.history) }));
+  route.subscribe(publish);
+  withAdminCalls.subscribe(() => changeHistories(() => new Map()));
+  paused.subscribe(() => changeHistories(interrupt));
+  keepDiscovering();
   while (true) {
     await untilChange([token, paused, hidden, withAdminCalls], async (signal) => {
       await sleep(paused.value ? Infinity : await beat(signal), signal);
@@ -58,83 +69,70 @@ export async function followPulse(): Promise<never> {
   }
 }
 
-/** Reads the best source that the target has, and returns how long to wait before the next. */
+/** Replicas come and go, and a balancer that chooses by connection shows them only now and then. */
+async function keepDiscovering(): Promise<never> {
+  const never = new AbortController().signal;
+  while (true) {
+    await sleep(discoveryMs, never);
+    if (connection.value === "live" && !paused.value && !hidden.value) await discover(never);
+  }
+}
+
+/** Reads every process, and returns how long to wait before the next time. */
 async function beat(signal: AbortSignal): Promise<number> {
-  const options = { signal, timeoutMs };
-  const request = { appOnly: !withAdminCalls.value, maxInFlight: 1000 };
-  const usualMs = hidden.value ? slowBeatMs : beatMs;
-
-  const insight = await attempt(client.getInsight(request, options));
+  const started = performance.now();
+  const appOnly = !withAdminCalls.value;
+  const selection = { appOnly, maxInFlight: roster.value.length > 1 ? 100 : 1000 };
+  const trouble = await readRoster(
+    (replica) => replica.read(selection, historyDepthMs(), signal),
+    signal,
+  );
   if (signal.aborted) return 0;
-  if (insight.state === "ok") {
-    showInsight(insight.value);
-    // A browser allows six HTTP/1.1 connections to a host, so hidden tabs must not each hold one.
-    if (!hidden.value) await attempt(watch(request, signal));
-    return usualMs;
+  outage.set(trouble && { trouble, token: token.value });
+  publish();
+  connection.set(!trouble ? "live" : trouble.state === "refused" ? "refused" : "unreachable");
+  if (trouble) return trouble.state === "refused" ? slowBeatMs : beatMs;
+  // A browser allows six HTTP/1.1 connections to a host, so hidden tabs must not each hold one.
+  if (hidden.value) return slowBeatMs;
+  if (roster.value.length > 1) return Math.max(fleetBeatMs, 2 * (performance.now() - started));
+
+  const [only] = roster.value;
+  if (only.history.size === 0) {
+    forgetMissing();
+    return slowBeatMs;
   }
-  if (insight.state === "unreachable") return fail([insight]);
-
-  const counters = await attempt(readChannelzCounters(options));
-  const last = counters.state === "ok"
-    ? counters
-    : await attempt(createReflection(transport, options).listServices());
-  if (signal.aborted) return 0;
-  const problems = [insight, counters, last];
-  if (last.state !== "ok" && problems.some(keepsUsOut)) return fail(problems);
-  if (!counters.value) forgetMissing();
-  const time = targetNow();
-  const history = extend(pulse.value.history, time, counters.value ?? new Map());
-  pulse.set({ time, insight, history });
-  connection.set("live");
-  return counters.value ? usualMs : slowBeatMs;
+  if (only.insight?.value && unread.value.size === 0) {
+    await untilChange(
+      [unread],
+      (change) => attempt(only.watch(selection, AbortSignal.any([signal, change]), publish)),
+    );
+  }
+  return unread.value.size > 0 ? 0 : beatMs;
 }
 
-async function watch(request: { appOnly: boolean }, stop: AbortSignal): Promise<void> {
-  const silence = new AbortController();
-  const wait = () => setTimeout(() => silence.abort(), maxSilenceMs);
-  let timer = wait();
-  const signal = AbortSignal.any([stop, silence.signal]);
-  for await (const state of client.watchInsight(request, { signal })) {
-    if (signal.aborted) return;
-    clearTimeout(timer);
-    timer = wait();
-    showInsight(state);
+function publish(): void {
+  const scope = currentScope();
+  const { sole, replicas } = scope;
+  if (!sole) {
+    const live = replicas.filter(isLive);
+    return pulse.set({ ...scope, ...addUp(live.length > 0 ? live : replicas) });
   }
-}
-
-function showInsight(
-  { insight: value = create(pb.InsightSchema) }: { insight?: pb.Insight },
-): void {
-  const time = timeOf(value.time) ?? Date.now();
-  skewMs = time - Date.now();
-  let { history, insight: before } = pulse.value;
-  if (before?.value && timeOf(before.value.since) !== timeOf(value.since)) {
-    history = interrupt(history);
+  const { time, insight, history } = sole;
+  if (hasNewSince(sole)) {
     forgetMissing();
     restartedAt.set(time);
   }
-  history = extend(history, time, insightCounters(value));
-  pulse.set({ time, insight: { state: "ok", value }, history });
-  connection.set("live");
+  pulse.set({ ...scope, time, insight, history });
 }
 
-function keepsUsOut({ state }: Reading<unknown>): boolean {
-  return state === "refused" || state === "unreachable";
+/** How a restart shows in a process that has no id. */
+function hasNewSince(replica: Replica): boolean {
+  const [before, now] = [pulse.value.insight?.value, replica.insight?.value];
+  if (pulse.value.sole !== replica || !before || !now || now.instance) return false;
+  return timeOf(before.since) !== timeOf(now.since);
 }
 
-function fail(readings: Reading<unknown>[]): number {
-  const problem = readings.find(keepsUsOut)!;
-  const refused = problem.state === "refused";
-  forgetMissing();
-  update({
-    history: interrupt(pulse.value.history),
-    refusedToken: refused ? token.value : undefined,
-    trouble: problem.state === "ok" ? undefined : problem.error.rawMessage,
-  });
-  connection.set(refused ? "refused" : "unreachable");
-  return refused ? slowBeatMs : beatMs;
-}
-
-function update(change: Partial<Pulse>): void {
-  pulse.set({ ...pulse.value, ...change });
+function changeHistories(change: (history: History) => History): void {
+  for (const replica of roster.value) replica.history = change(replica.history);
+  publish();
 }

@@ -1,33 +1,79 @@
-/** Reads every admin service now and then, for the findings. */
+/** Reads every admin service of the open view's processes now and then, for the findings. */
+import type { ReadOptions } from "../../inspect/channelz.ts";
+import { mapBounded } from "../../inspect/concurrency.ts";
 import { diagnose } from "../../inspect/diagnosis/diagnose.ts";
 import type { Finding } from "../../inspect/diagnosis/finding.ts";
 import { inspect, type Inspection } from "../../inspect/inspection.ts";
 import { fetchCsdsJson } from "../../inspect/xds.ts";
-import type { ReadOptions } from "../../inspect/channelz.ts";
 import { poll } from "./poll.ts";
+import { pulse } from "./pulse.ts";
+import { rangeMs } from "./range.ts";
 import { relay } from "./relay.ts";
+import type { Replica } from "./replica.ts";
+import { isLive } from "./roster.ts";
 import { Store } from "./store.ts";
-import { jsonTransport, transport } from "./transport.ts";
 
-/** Each socket and subchannel costs a call, so a large process is only sampled. */
-export const surveyLimits = { maxChannels: 200, maxSockets: 100 };
-const intervalMs = 3000;
+/** Each socket and subchannel costs a call, so a large process is only sampled, and one of many less. */
+const soleLimits = { maxChannels: 200, maxSockets: 100 };
+const fleetLimits = { maxChannels: 50, maxSockets: 10 };
+const soleIntervalMs = 3000;
+const fleetIntervalMs = 5000;
 
-export const survey = new Store<(Inspection & { findings: Finding[] }) | undefined>(undefined);
+export interface ShownFinding extends Finding {
+  /** The processes that have it. Its link is into the first. */
+  instanceIds: string[];
+}
 
-export function followSurvey(): Promise<void> {
-  return poll(read, intervalMs, new AbortController().signal, ({ value }) => {
-    if (value) survey.set(value);
+export interface Survey {
+  /** By the id of the process. */
+  inspections: Map<string, Inspection>;
+  /** Set if the view is about one process. */
+  sole?: Inspection;
+  findings: ShownFinding[];
+  limits: typeof soleLimits;
+}
+
+export const survey = new Store<Survey | undefined>(undefined);
+
+/** Starts afresh whenever the view is about other processes or another time range. */
+export function followSurvey(): void {
+  let running = { ids: "", spanMs: 0, stop: new AbortController() };
+  pulse.subscribe(() => {
+    const { replicas, sole } = pulse.value;
+    const [ids, spanMs] = [JSON.stringify(replicas.map(({ id }) => id)), rangeMs()];
+    if (ids === running.ids && spanMs === running.spanMs) return;
+    running.stop.abort();
+    if (ids !== running.ids) survey.set(undefined);
+    running = { ids, spanMs, stop: new AbortController() };
+    if (replicas.length === 0) return;
+    poll(
+      (options) => read(replicas, options),
+      sole ? soleIntervalMs : fleetIntervalMs,
+      running.stop.signal,
+      ({ value }) => value && survey.set(value),
+    );
   });
 }
 
-async function read(options: ReadOptions): Promise<Inspection & { findings: Finding[] }> {
-  const csds = () => fetchCsdsJson(jsonTransport, options);
-  const found = await inspect(transport, { ...options, ...surveyLimits, csds });
-  // Findings must not vanish just because the target did.
-  const { channelz, insight } = found;
-  if (channelz.state === "unreachable" && insight.state !== "ok") {
-    throw channelz.error;
-  }
-  return { ...found, findings: diagnose({ ...found, time: relay.value?.dumpTime ?? found.time }) };
+/** Undefined if none answers: findings must not vanish just because the target did. */
+async function read(replicas: Replica[], options: ReadOptions): Promise<Survey | undefined> {
+  const limits = replicas.length > 1 ? fleetLimits : soleLimits;
+  const readings = await mapBounded(replicas.filter(isLive), async (replica) => {
+    const { binary, json } = replica.transports;
+    const csds = () => fetchCsdsJson(json, options);
+    const found = await inspect(binary, { ...options, ...limits, csds });
+    if (found.insight.value) replica.calls.absorb(found.insight.value, found.time);
+    return [replica.id, { ...found, time: relay.value?.dumpTime ?? found.time }] as const;
+  });
+  const inspections = new Map(
+    readings.filter(([, { channelz, insight }]) =>
+      channelz.state !== "unreachable" || insight.value
+    ),
+  );
+  if (inspections.size === 0) return undefined;
+  const findings = [...inspections].flatMap(([id, found]) =>
+    diagnose(found).map((finding) => ({ ...finding, instanceIds: [id] }))
+  ).sort((a, b) => a.severity.localeCompare(b.severity));
+  const sole = replicas.length === 1 ? inspections.get(replicas[0].id) : undefined;
+  return { inspections, sole, findings, limits };
 }

@@ -4,7 +4,9 @@ import { createConnectTransport, createGrpcWebTransport } from "@connectrpc/conn
 import { only } from "../../inspect/only.ts";
 import { baseUrl, token } from "./address.ts";
 import { skipMissing } from "./missing.ts";
-import { keyHeader, noteRelay, relay } from "./relay.ts";
+import { fetchFromAny, pinnedFetch } from "./pinned-fetch.ts";
+import { keyHeader, relay } from "./relay.ts";
+import { nameless } from "./sightings.ts";
 
 /** Whole names, so that no service of the app's can pass for one of them. */
 const adminServices = new Set([
@@ -34,18 +36,17 @@ const wrongProtocol = new ConnectError(
   Code.Unavailable,
 );
 
-async function send(...request: Parameters<typeof fetch>): Promise<Response> {
-  const response = await fetch(...request).catch((cause) => {
-    if (!(cause instanceof TypeError)) throw cause;
-    throw new ConnectError("the server does not answer", Code.Unavailable);
-  });
-  noteRelay(response.headers);
-  if (response.status === 415) throw wrongProtocol;
-  return response;
-}
-
 /** Speaks Connect, or gRPC-Web to a service that has Connect turned off. */
-function createTransport(useBinaryFormat: boolean, ...interceptors: Interceptor[]): Transport {
+function createTransport(
+  fetchVia: typeof fetch,
+  useBinaryFormat: boolean,
+  ...interceptors: Interceptor[]
+): Transport {
+  async function send(...request: Parameters<typeof fetch>): Promise<Response> {
+    const response = await fetchVia(...request);
+    if (response.status === 415) throw wrongProtocol;
+    return response;
+  }
   const options = { baseUrl, useBinaryFormat, interceptors, fetch: send };
   const protocols = [createConnectTransport(options), createGrpcWebTransport(options)];
   const lastUsed = new Map<string, Transport>();
@@ -73,11 +74,25 @@ function createTransport(useBinaryFormat: boolean, ...interceptors: Interceptor[
   };
 }
 
-/** For the console's own reading. */
-export const transport = createTransport(true, skipMissing, authorise);
+/** The ways to one process. */
+export interface Transports {
+  /** For the console's own reading. */
+  binary: Transport;
+  /** For CSDS: in JSON the server decodes the resources, whose schemas are too large for the page. */
+  json: Transport;
+  /** For the calls that the user makes. They are never repeated, so only a relay can route them. */
+  user: Transport;
+}
 
-/** For CSDS: in JSON the server decodes the resources, whose schemas are too large for the page. */
-export const jsonTransport = createTransport(false, skipMissing, authorise);
+export function transportsTo(id: string): Transports {
+  const pinned = pinnedFetch(id);
+  const once: typeof fetch = (...request) => (relay.value ? pinned : fetchFromAny)(...request);
+  return {
+    binary: createTransport(pinned, true, skipMissing(id), authorise),
+    json: createTransport(pinned, false, skipMissing(id), authorise),
+    user: createTransport(once, true, authorise),
+  };
+}
 
-/** For the calls that the user makes. */
-export const userTransport = createTransport(true, authorise);
+/** To whichever process answers. */
+export const transportToAny = createTransport(fetchFromAny, true, skipMissing(nameless), authorise);

@@ -1,28 +1,56 @@
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import { baseUrl } from "../data/address.ts";
-import { connection, pulse, restartedAt } from "../data/pulse.ts";
+import { connection, outage, pulse } from "../data/pulse.ts";
 import { relay } from "../data/relay.ts";
+import { isCrowded, isLive, maxBehindBalancer, restartedAt } from "../data/roster.ts";
+import { obstacle } from "../data/sightings.ts";
 import { useStore } from "../data/store.ts";
 import { paused } from "../data/waiting.ts";
-import { Icon } from "../ui/icon.tsx";
-import { Notice } from "../ui/panels.tsx";
+import { Icon, type IconName } from "../ui/icon.tsx";
+import { instanceName } from "../ui/instance-name.ts";
+import { Notice, type Tone } from "../ui/panels.tsx";
 import { clockTime, utcTime } from "../ui/time.tsx";
 
-/** Says when what is on the page is not the present, or not the process that it was. */
+/** For how long one answer that names no process is held against the page's completeness. */
+const obstacleMs = 60_000;
+
+interface BannerProps {
+  tone: Tone;
+  icon: IconName;
+  title: string;
+  action?: [label: string, act: () => void];
+  children: ComponentChildren;
+}
+
+function Banner({ tone, icon, title, action, children }: BannerProps): VNode {
+  return (
+    <div class={`banner ${tone}`} role={tone === "bad" ? "alert" : "status"}>
+      <Icon name={icon} />
+      <p>
+        <strong>{title}</strong> {children}
+      </p>
+      {action && <button type="button" onClick={action[1]}>{action[0]}</button>}
+    </div>
+  );
+}
+
+/** Says when what is on the page is not the present, not the whole, or not the process that it was. */
 export function Banners(): VNode | null {
-  const { time, trouble } = useStore(pulse);
+  const { time } = useStore(pulse);
+  const trouble = useStore(outage)?.trouble.error.rawMessage;
   const state = useStore(connection);
   const restart = useStore(restartedAt);
   const dumpTime = useStore(relay)?.dumpTime;
   if (useStore(paused)) {
     return (
-      <div class="banner info" role="status">
-        <Icon name="pause" />
-        <p>
-          <strong>Paused.</strong> {time > 0 && `The figures are from ${clockTime(time)}.`}
-        </p>
-        <button type="button" onClick={() => paused.set(false)}>Resume</button>
-      </div>
+      <Banner
+        tone="info"
+        icon="pause"
+        title="Paused."
+        action={["Resume", () => paused.set(false)]}
+      >
+        {time > 0 && `The figures are from ${clockTime(time)}.`}
+      </Banner>
     );
   }
   if (state === "connecting") {
@@ -36,35 +64,64 @@ export function Banners(): VNode | null {
         </Notice>
       )
       : (
-        <div class="banner bad" role="alert">
-          <Icon name="unplugged" />
-          <p>
-            <strong>Unreachable:</strong> {trouble}. This is the last known state, from{" "}
-            {clockTime(time)}. The console keeps trying.
-          </p>
-        </div>
+        <Banner tone="bad" icon="unplugged" title="Unreachable:">
+          {trouble}. This is the last known state, from {clockTime(time)}. The console keeps trying.
+        </Banner>
       );
   }
-  if (dumpTime) {
+  return (
+    <>
+      {dumpTime && (
+        <Banner tone="info" icon="clock" title={`Dump of ${utcTime(dumpTime)}.`}>
+          Ages are counted from then.
+        </Banner>
+      )}
+      {restart !== undefined && (
+        <Banner
+          tone="warn"
+          icon="warning"
+          title={`A new process answers since ${clockTime(restart)}.`}
+          action={["Dismiss", () => restartedAt.set(undefined)]}
+        >
+          The server restarted, or a load balancer chose another. Counts and ids are the new one’s.
+        </Banner>
+      )}
+      <OutOfReach />
+    </>
+  );
+}
+
+/** The processes that are behind the address, and are not in the figures. */
+function OutOfReach(): VNode | null {
+  const { replicas, sole } = useStore(pulse);
+  const blocked = useStore(obstacle);
+  const hasTooMany = useStore(isCrowded);
+  const lost = replicas.filter((replica) => !isLive(replica));
+  if (sole?.trouble) {
     return (
-      <div class="banner info" role="status">
-        <Icon name="clock" />
-        <p>
-          <strong>Dump of {utcTime(dumpTime)}.</strong> Ages are counted from then.
-        </p>
-      </div>
+      <Banner tone="bad" icon="unplugged" title={`${instanceName(sole.id)} cannot be read:`}>
+        {sole.trouble.error.rawMessage}.{" "}
+        {sole.time > 0 && `This is its last known state, from ${clockTime(sole.time)}.`}
+      </Banner>
     );
   }
-  return restart === undefined ? null : (
-    <div class="banner warn" role="status">
-      <Icon name="warning" />
-      <p>
-        <strong>A new process answers since {clockTime(restart)}.</strong>{" "}
-        The server restarted, or a load balancer chose another. Counts and ids are the new one’s.
-      </p>
-      <button type="button" onClick={() => restartedAt.set(undefined)}>
-        Dismiss
-      </button>
-    </div>
-  );
+  const isBlocked = blocked && Date.now() - blocked.at < obstacleMs;
+  const reasons = [
+    lost.length > 0 &&
+    `No answer from ${lost.slice(0, 5).map(({ id }) => instanceName(id)).join(", ")}` +
+      (lost.length > 5 ? ` and ${lost.length - 5} more.` : "."),
+    isBlocked &&
+    (blocked.httpStatus < 500
+      ? "Another process at this address refuses the token. Give them all one, with access.token."
+      : `Some requests end in HTTP ${blocked.httpStatus}, so a process behind the proxy may be down.`),
+    hasTooMany &&
+    `More than ${maxBehindBalancer} answer here, and the page reads no more. connect-admin TARGET ui does.`,
+  ].filter(Boolean);
+  return reasons.length === 0
+    ? null
+    : (
+      <Banner tone="warn" icon="unplugged" title="Not every instance is in these figures.">
+        {reasons.join(" ")}
+      </Banner>
+    );
 }

@@ -5,8 +5,8 @@ import { toggleTheme } from "../ui/theme.ts";
 import { sections } from "./sections.ts";
 
 const shortcuts: [key: string, what: string, act: () => void][] = [
-  ...sections.map(({ title, path }, index): [string, string, () => void] => [
-    String(index + 1),
+  ...sections.map(({ title, path, key }): [string, string, () => void] => [
+    key,
     title,
     () => (location.hash = href([path])),
   ]),
@@ -21,7 +21,7 @@ const shortcuts: [key: string, what: string, act: () => void][] = [
 export function onKey(event: KeyboardEvent): void {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
   const target = event.target as HTMLElement;
-  if (target.matches("textarea, input:not([type=checkbox])")) {
+  if (target.matches("select, textarea, input:not([type=checkbox])")) {
     if (event.key === "Escape") target.blur();
     return;
   }

@@ -1,10 +1,11 @@
 import type { VNode } from "preact";
 import type { Finding } from "../../inspect/diagnosis/finding.ts";
-import { href, token } from "../data/address.ts";
+import { carried, href, token } from "../data/address.ts";
 import { useStore } from "../data/store.ts";
 import { paused } from "../data/waiting.ts";
 import { Icon, type IconName } from "../ui/icon.tsx";
 import { toggleTheme } from "../ui/theme.ts";
+import { InstancePicker } from "./instance-picker.tsx";
 import { Shortcuts, toggleShortcuts } from "./keyboard.tsx";
 import { type Section, sections } from "./sections.ts";
 import { severityTone, useStatus } from "./status.ts";
@@ -12,6 +13,7 @@ import { severityTone, useStatus } from "./status.ts";
 export function Sidebar({ current }: { current?: Section }): VNode {
   const { name, label, tone, findings } = useStatus();
   const isPaused = useStore(paused);
+  useStore(carried);
   return (
     <aside class="sidebar">
       <header>
@@ -23,6 +25,7 @@ export function Sidebar({ current }: { current?: Section }): VNode {
           <span title={name}>{name}</span>
         </div>
       </header>
+      <InstancePicker />
       <nav aria-label="Views">
         {sections.map((section) => (
           <a
@@ -32,7 +35,9 @@ export function Sidebar({ current }: { current?: Section }): VNode {
           >
             <Icon name={section.icon} />
             {section.title}
-            {flag(findings.filter(({ link }) => section.flags?.includes(link.kind) ?? false))}
+            {flag(findings.filter(({ link }) =>
+              section.path === "" || section.flags?.includes(link.kind)
+            ))}
           </a>
         ))}
       </nav>

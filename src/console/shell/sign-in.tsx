@@ -1,13 +1,13 @@
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { token, tokenIn } from "../data/address.ts";
-import { pulse } from "../data/pulse.ts";
+import { outage } from "../data/pulse.ts";
 import { useStore } from "../data/store.ts";
 import { paused } from "../data/waiting.ts";
 import { Icon } from "../ui/icon.tsx";
 
 export function SignIn(): VNode {
-  const { trouble, refusedToken } = useStore(pulse);
+  const { trouble, token: refusedToken } = useStore(outage) ?? {};
   const [unusable, setUnusable] = useState(false);
   const input = useRef<HTMLInputElement>(null);
   useEffect(() => input.current!.select(), [refusedToken]);
@@ -41,7 +41,7 @@ export function SignIn(): VNode {
       />
       {unusable && <p class="bad" role="alert">A token has only printable ASCII characters.</p>}
       <button type="submit" class="primary">Unlock</button>
-      <p class="note">The server says: {trouble}</p>
+      <p class="note">The server says: {trouble?.error.rawMessage}</p>
     </form>
   );
 }

@@ -44,8 +44,11 @@ export function Chart(props: ChartProps): VNode {
     const resizing = new ResizeObserver(() => made.setSize({ width: holder.clientWidth, height }));
     resizing.observe(holder);
     plot.current = made;
-    return () => (resizing.disconnect(), made.destroy());
-  }, [dark]);
+    return () => {
+      resizing.disconnect();
+      made.destroy();
+    };
+  }, [dark, lines.map(({ label }) => label).join()]);
   useEffect(() => plot.current!.setData(data), [times]);
 
   return (
@@ -100,9 +103,11 @@ function optionsFor(
         space: 80,
         grid: { show: false },
         // A label at the very edge would be cut off.
-        values: (plot, ticks) =>
+        values: (plot, ticks, _axis, _space, step) =>
           ticks.map((tick) =>
-            plot.valToPos(tick, "x") > plot.width - 80 ? "" : clockTime(tick * 1000)
+            plot.valToPos(tick, "x") > plot.width - 80
+              ? ""
+              : clockTime(tick * 1000).slice(0, step < 60 ? 8 : 5)
           ),
       },
       {
@@ -119,10 +124,16 @@ function optionsFor(
         stroke,
         width: 1.5,
         fill: faded(stroke, lines.length > 1 ? 0.05 : 0.12),
-        points: { show: false },
+        points: { show: false, filter: loneValues, size: 4, fill: stroke },
       })),
     ],
   };
+}
+
+/** The values with a gap on both sides, which no line would show. */
+function loneValues({ data }: uPlot, series: number): number[] {
+  const has = (at: number): boolean => typeof data[series][at] === "number";
+  return Array.from(data[0], (_, at) => at).filter((at) => has(at) && !has(at - 1) && !has(at + 1));
 }
 
 function spanOf(first: number | undefined, last = Date.now() / 1000): [number, number] {

@@ -1,21 +1,22 @@
 import type { VNode } from "preact";
-import type { Finding } from "../../inspect/diagnosis/finding.ts";
 import { useStore } from "../data/store.ts";
-import { survey } from "../data/survey.ts";
+import { type ShownFinding, survey } from "../data/survey.ts";
 import { Icon } from "./icon.tsx";
 import { findingHref } from "./links.tsx";
 
 /** With `brief`, the evidence is cut to one line. */
-export function FindingList({ findings, brief }: { findings: Finding[]; brief?: boolean }): VNode {
+export function FindingList(
+  { findings, brief }: { findings: ShownFinding[]; brief?: boolean },
+): VNode {
   return (
     <ul class={`findings ${brief ? "brief" : ""}`}>
-      {findings.map(({ severity, summary, evidence, link }, at) => (
+      {findings.map(({ severity, summary, evidence, link, instanceIds }, at) => (
         <li key={at}>
           <span class={severity === "error" ? "bad" : "warn"} role="img" aria-label={severity}>
             <Icon name={severity} />
           </span>
           <div>
-            <a href={findingHref(link)}>{summary}</a>
+            <a href={findingHref(link, instanceIds[0])}>{summary}</a>
             <p title={brief ? evidence.join("\n") : undefined}>{evidence.join(" ")}</p>
           </div>
         </li>

@@ -1,12 +1,50 @@
 /** The URL of every entity. */
 import type { VNode } from "preact";
+import type { Call } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import type { Entities } from "../../inspect/channelz.ts";
 import type { Link } from "../../inspect/diagnosis/finding.ts";
 import { href } from "../data/address.ts";
 import { type MethodId, sideName } from "../data/counters.ts";
+import { pulse } from "../data/pulse.ts";
+import { currentScope, instanceParameter } from "../data/scope.ts";
+import { instanceOf } from "../data/seen-calls.ts";
+import { Icon } from "./icon.tsx";
 
-export function entityHref(kind: keyof Entities, id: bigint): string {
-  return href([`${kind}s`, id]);
+/** An id means something in one process alone, so its link names that: by default, the view's. */
+export function entityHref(
+  kind: keyof Entities | "call",
+  id: bigint,
+  instanceId = currentScope().sole?.id,
+): string {
+  return href([`${kind}s`, id], {
+    instance: instanceId === undefined ? "" : instanceParameter(instanceId),
+  });
+}
+
+export function instanceHref(instanceId: string, path: string[] = []): string {
+  return href(path, { instance: instanceParameter(instanceId) });
+}
+
+/** Undefined for a call of an older server, which has no id. */
+export function callHref(call: Call): string | undefined {
+  return call.id ? entityHref("call", call.id, instanceOf(call)) : undefined;
+}
+
+export function errorHref(groupId: string): string {
+  return href(["errors", groupId]);
+}
+
+/** A trace's id, as a link if the app gave a `traceUrl` that is on the web. */
+export function TraceLink({ id, label = id }: { id: string; label?: string }): VNode {
+  const template = pulse.value.insight?.value?.traceUrl ?? "";
+  const url = template.replaceAll("{traceId}", encodeURIComponent(id));
+  if (!/^https?:\/\//i.test(url)) return <code title={id}>{label}</code>;
+  return (
+    <a class="external" href={url} title={id} target="_blank" rel="noopener noreferrer">
+      <code>{label}</code>
+      <Icon name="external" />
+    </a>
+  );
 }
 
 export function methodHref({ side, name, target }: MethodId): string {
@@ -17,7 +55,7 @@ export function xdsHref(of: { scope: string; typeUrl: string; name: string }): s
   return href(["xds", of.typeUrl.replace(/.*\//, ""), of.name], { scope: of.scope });
 }
 
-export function findingHref(link: Link): string | undefined {
+export function findingHref(link: Link, instanceId?: string): string | undefined {
   switch (link.kind) {
     case "method":
     case "in-flight":
@@ -27,13 +65,19 @@ export function findingHref(link: Link): string | undefined {
     case "xds":
       return xdsHref(link);
     default:
-      return entityHref(link.kind, link.id);
+      return entityHref(link.kind, link.id, instanceId);
   }
 }
 
 /** Nothing for id 0, which means that there is no such entity. */
-export function entityLink(kind: keyof Entities, id: bigint): VNode | undefined {
-  return id ? <a class="entity" href={entityHref(kind, id)}>{kind} {String(id)}</a> : undefined;
+export function entityLink(
+  kind: keyof Entities,
+  id: bigint,
+  instanceId?: string,
+): VNode | undefined {
+  return id
+    ? <a class="entity" href={entityHref(kind, id, instanceId)}>{kind} {String(id)}</a>
+    : undefined;
 }
 
 /** A method's name, with its package dimmed so that the eye finds the rest. */

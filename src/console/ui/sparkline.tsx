@@ -1,18 +1,17 @@
 import type { VNode } from "preact";
 import type { Point } from "../data/history.ts";
 
-const [minPoints, maxPoints] = [15, 60];
+const minPoints = 6;
 
-/** The last minute of a method's calls and failures, scaled to its own peak. */
-export function Sparkline({ points = [] }: { points?: Point[] }): VNode {
-  const recent = points.slice(-maxPoints);
-  const length = Math.max(recent.length, minPoints);
-  const peak = Math.max(1, ...recent.map(({ rate = 0 }) => rate));
+/** Calls and failures over time, scaled to their own peak. */
+export function Sparkline({ points }: { points: Point[] }): VNode {
+  const length = Math.max(points.length, minPoints);
+  const peak = Math.max(1, ...points.map(({ rate = 0 }) => rate));
   const line = (field: "rate" | "failureRate"): string =>
-    recent.map((point, at) => {
+    points.map((point, at) => {
       if (point[field] === undefined) return "";
-      const pen = recent[at - 1]?.[field] === undefined ? "M" : "L";
-      return `${pen}${at + length - recent.length} ${(17 - 16 * point[field] / peak).toFixed(1)}`;
+      const pen = points[at - 1]?.[field] === undefined ? "M" : "L";
+      return `${pen}${at + length - points.length} ${(17 - 16 * point[field] / peak).toFixed(1)}`;
     }).join("");
   return (
     <svg
@@ -22,7 +21,7 @@ export function Sparkline({ points = [] }: { points?: Point[] }): VNode {
       aria-hidden="true"
     >
       <path class="info" d={line("rate")} />
-      {recent.some(({ failureRate }) => failureRate) && (
+      {points.some(({ failureRate }) => failureRate) && (
         <path
           class="bad"
           d={line("failureRate")}

@@ -2,7 +2,6 @@ import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
 import { formatCount } from "../../inspect/format.ts";
 import { FilterBox, matcher } from "./filter.tsx";
-
 import { Card, Notice } from "./panels.tsx";
 
 type Value = string | number | bigint | undefined;
@@ -30,6 +29,8 @@ interface TableProps<Row> {
   columns: Column<Row>[];
   /** What to say when there are no rows. */
   empty: string;
+  /** Controls beside the filter. */
+  actions?: ComponentChildren;
   pageSize?: number;
   /** Keeps focus and selection with a row as others come and go. The default is its position. */
   keyOf?(row: Row): string | bigint;
@@ -60,11 +61,20 @@ export function Table<Row>(props: TableProps<Row>): VNode {
     setSort({ title: column.title, descending });
     setPage(0);
   }
+  function filterBy(text: string): void {
+    setFilter(text);
+    setPage(0);
+  }
   const search = (rows.length > 1 || filter !== "") && (
-    <FilterBox what={title} value={filter} onInput={(text) => (setFilter(text), setPage(0))} />
+    <FilterBox what={title} value={filter} onInput={filterBy} />
   );
   return (
-    <Card title={title} count={rows.length} note={props.note} actions={search}>
+    <Card
+      title={title}
+      count={rows.length}
+      note={props.note}
+      actions={<>{props.actions}{search}</>}
+    >
       {shown.length === 0
         ? <Notice icon="empty" title={rows.length ? `Nothing matches “${filter}”` : props.empty} />
         : (

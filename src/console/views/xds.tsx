@@ -36,7 +36,7 @@ export function Xds(): VNode {
   return (
     <>
       <Heading title="xDS" />
-      <Loaded reading={useStore(survey)?.xds} service="CSDS">
+      <Loaded reading={useStore(survey)?.sole?.xds} service="CSDS">
         {(clients) =>
           clients.length > 0
             ? clients.map(client)
@@ -70,7 +70,7 @@ function client(of: XdsClient): VNode {
 }
 
 export function Resource({ path: [, typeName, name], query }: Route): VNode {
-  const reading = useStore(survey)?.xds;
+  const reading = useStore(survey)?.sole?.xds;
   const wanted = xdsHref({ scope: query.get("scope") ?? "", typeUrl: typeName, name });
   const resource = rowsOf(reading?.value ?? []).find((row) => xdsHref(row) === wanted);
   return (

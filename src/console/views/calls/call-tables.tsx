@@ -1,111 +1,89 @@
 import type { VNode } from "preact";
-import { type Call, Side } from "../../../../gen/connectadmin/v1/insight_pb.ts";
-import { formatCount, millis, timeOf } from "../../../inspect/format.ts";
+import { useState } from "preact/hooks";
+import type { Call } from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { formatCount, timeOf } from "../../../inspect/format.ts";
 import { withAdminCalls } from "../../data/pulse.ts";
 import { relay } from "../../data/relay.ts";
+import { instanceOf } from "../../data/seen-calls.ts";
 import { useStore } from "../../data/store.ts";
 import { paused } from "../../data/waiting.ts";
-import { durationColumn, minor, statusColumn, timeColumn } from "../../ui/columns.tsx";
-import { entityHref, entityLink, MethodLink } from "../../ui/links.tsx";
+import { durationColumn, minor, numberColumn, timeColumn } from "../../ui/columns.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
+import { callColumn, identityColumns, reasonOf, took } from "./call-columns.tsx";
+
+const { method, side, peer, owner, status, ended } = callColumn;
 
 interface Calls {
   calls: Call[];
 }
 
-const took = ({ duration }: Call): number | undefined => duration && millis(duration);
-
-export function endOf(call: Call): number | undefined {
-  const start = timeOf(call.startTime);
-  return start && start + (took(call) ?? 0);
-}
-
-const method: Column<Call> = {
-  title: "Method",
-  value: ({ method }) => method,
-  cell: (call) => <MethodLink method={{ ...call, name: call.method }} />,
-};
-const direction: Column<Call> = {
-  title: "Side",
-  value: ({ side }) => side === Side.CLIENT ? "outgoing" : "incoming",
-  minor: true,
-};
-const peer: Column<Call> = {
-  title: "Peer",
-  value: ({ peer, target }) => peer || target,
-  cell: ({ peer, target, socketId }) =>
-    socketId ? <a href={entityHref("socket", socketId)}>{peer || target}</a> : peer || target,
-  minor: true,
-};
-const owner: Column<Call> = {
-  title: "Via",
-  value: ({ serverId, channelId }) =>
-    serverId ? `server ${serverId}` : channelId ? `channel ${channelId}` : undefined,
-  cell: (call) => entityLink("server", call.serverId) ?? entityLink("channel", call.channelId),
-  minor: true,
-};
-const status = statusColumn<Call>("Status", ({ code }) => code);
-const ended = timeColumn("Ended", endOf);
-
-const inFlightColumns: Column<Call>[] = [
-  method,
-  durationColumn("Age", took),
-  timeColumn("Deadline", ({ deadline }) => timeOf(deadline)),
-  direction,
-  { title: "Protocol", value: ({ protocol }) => protocol, minor: true },
-  peer,
-  owner,
-];
-
 /** `total` can be more than are listed. */
 export function InFlightTable({ calls, total }: Calls & { total: number }): VNode {
+  const order = calls.length > 1 ? "oldest first" : undefined;
   return (
     <Table
       title="In flight"
-      note={total > calls.length
-        ? `the oldest of ${formatCount(total)}`
-        : calls.length > 1
-        ? "oldest first"
-        : undefined}
+      note={total > calls.length ? `the oldest of ${formatCount(total)}` : order}
       rows={calls}
-      columns={inFlightColumns}
+      columns={[
+        method,
+        durationColumn("Age", took),
+        timeColumn<Call>("Deadline", ({ deadline }) => timeOf(deadline)),
+        side,
+        { title: "Protocol", value: ({ protocol }) => protocol, minor: true },
+        peer,
+        owner,
+        ...identityColumns(calls),
+      ]}
       pageSize={15}
       empty="No call is in flight"
     />
   );
 }
 
-const failureColumns: Column<Call>[] = [
-  minor(ended),
-  method,
-  status,
-  { title: "Message", value: ({ message }) => message, kind: "prose" },
-  minor(durationColumn("Took", took)),
-  peer,
-  owner,
-];
+/** Failures are repeats if they differ in nothing but the numbers in their messages. */
+function kindOfFailure(call: Call): string {
+  const { side, method, target, code, message, thrownId } = call;
+  const wording = message.replace(/[\da-f-]*\d[\da-f-]*/gi, "0");
+  return JSON.stringify([instanceOf(call), side, method, target, code, wording, thrownId]);
+}
 
 export function FailuresTable({ calls }: Calls): VNode {
+  const [folds, setFolds] = useState(true);
+  const kinds = [...Map.groupBy(calls, kindOfFailure).values()];
+  const repeats = new Map(kinds.map((alike) => [alike[0], alike.length]));
+  const hasRepeats = kinds.length < calls.length;
+  const isFolded = folds && hasRepeats;
+  const times: Column<Call> = {
+    ...numberColumn("Times", (call) => repeats.get(call)),
+    cell: (call) => <span class="count">×{repeats.get(call)}</span>,
+  };
   return (
     <Table
       title="Latest failures"
-      rows={calls}
-      columns={failureColumns}
+      note={isFolded ? `the newest of each kind, among the last ${calls.length}` : undefined}
+      actions={hasRepeats && (
+        <label class="toggle">
+          <input type="checkbox" checked={folds} onChange={() => setFolds(!folds)} />
+          Fold repeats
+        </label>
+      )}
+      rows={isFolded ? [...repeats.keys()] : calls}
+      columns={[
+        minor(ended),
+        method,
+        status,
+        ...isFolded ? [times] : [],
+        { title: "Message", value: reasonOf, kind: "prose" },
+        minor(durationColumn("Took", took)),
+        peer,
+        ...identityColumns(calls),
+      ]}
       pageSize={10}
       empty="No call has failed"
     />
   );
 }
-
-const slowestColumns = [
-  method,
-  durationColumn("Took", took),
-  status,
-  minor(ended),
-  direction,
-  peer,
-  owner,
-];
 
 export function SlowestTable({ calls }: Calls): VNode {
   return (
@@ -113,7 +91,15 @@ export function SlowestTable({ calls }: Calls): VNode {
       title="Slowest"
       note="unary calls of the last minute"
       rows={calls}
-      columns={slowestColumns}
+      columns={[
+        method,
+        durationColumn("Took", took),
+        status,
+        minor(ended),
+        side,
+        peer,
+        ...identityColumns(calls),
+      ]}
       pageSize={10}
       empty="None in the last minute"
     />

@@ -1,15 +1,15 @@
 import type { VNode } from "preact";
-import { useMemo } from "preact/hooks";
 import type { Stats } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatDuration, formatShare } from "../../../inspect/format.ts";
 import { countersOf } from "../../data/counters.ts";
 import type { Point } from "../../data/history.ts";
+import { pulse } from "../../data/pulse.ts";
 import { Chart, type Line } from "../../ui/chart.tsx";
 import { formatRate, recentOf } from "./recent.ts";
 
 /** Rate, errors and latency. Without `stats` the points are channelz's, which has no latencies. */
 export function Charts({ points, stats }: { points: Point[]; stats?: Stats }): VNode {
-  const times = useMemo(() => points.map(({ seconds }) => seconds), [points]);
+  const times = points.map(({ seconds }) => seconds);
   const line = (label: string, colour: Line["colour"], field: keyof Point): Line => ({
     label,
     colour,
@@ -18,6 +18,9 @@ export function Charts({ points, stats }: { points: Point[]; stats?: Stats }): V
   const newest = points.findLast(({ ended }) => ended !== undefined);
   const { ended = 0, failed = 0, rate } = stats ? recentOf(stats) : (newest ?? {});
   const { inFlight = 0, p99 } = stats ? countersOf(stats) : (newest ?? {});
+  // The points of a server's history have no counts, and those of several no true percentiles.
+  const isRecorded = newest === undefined;
+  const highest = pulse.value.sole ? "" : "highest ";
   const span = stats ? "in the last minute" : "since the start";
   return (
     <div class="charts">
@@ -49,11 +52,13 @@ export function Charts({ points, stats }: { points: Point[]; stats?: Stats }): V
             figure={p99 === undefined ? "–" : formatDuration(p99)}
             caption="p99 of the last minute"
             times={times}
-            lines={[
-              line("p50", "teal", "p50"),
-              line("p90", "info", "p90"),
-              line("p99", "violet", "p99"),
-            ]}
+            lines={isRecorded
+              ? [line(`${highest}p50`, "teal", "p50"), line(`${highest}p99`, "violet", "p99")]
+              : [
+                line("p50", "teal", "p50"),
+                line("p90", "info", "p90"),
+                line("p99", "violet", "p99"),
+              ]}
             format={formatDuration}
             atLeast={1}
           />

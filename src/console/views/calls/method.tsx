@@ -3,7 +3,7 @@ import * as pb from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatShare } from "../../../inspect/format.ts";
 import { type Counts, total } from "../../../inspect/insight.ts";
 import { href, type Route } from "../../data/address.ts";
-import { countersOf, methodKey } from "../../data/counters.ts";
+import { countersOf, methodKey, methodOf } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
 import { useStore } from "../../data/store.ts";
 import { Badge, toneOf } from "../../ui/badge.tsx";
@@ -11,11 +11,17 @@ import { FindingsAbout } from "../../ui/finding-list.tsx";
 import { entityLink, methodHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Card, Heading, Notice, type Tone } from "../../ui/panels.tsx";
+import { RangeSwitch } from "../../ui/range-switch.tsx";
+import { ThrownTable } from "../errors/thrown-table.tsx";
 import { AdminCallsToggle, FailuresTable, InFlightTable, SlowestTable } from "./call-tables.tsx";
+import { CallersTable } from "./callers-table.tsx";
 import { Charts } from "./charts.tsx";
+import { Dependencies } from "./dependencies.tsx";
+import { pointsOf } from "./recent.ts";
+import { StuckTable } from "./stuck.tsx";
 
 export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
-  const { insight } = useStore(pulse);
+  const { insight, sole } = useStore(pulse);
   const outgoing = sideName === "client";
   const [name, target] = [parts.join("/"), query.get("target") ?? ""];
   const key = methodKey({ side: outgoing ? pb.Side.CLIENT : pb.Side.SERVER, name, target });
@@ -25,11 +31,12 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
   return (
     <>
       <Heading title={name} trail={trail} badge={badge}>
-        {method &&
+        {method && sole &&
           (entityLink("server", method.serverId) ??
             entityLink("channel", method.channelId))}
         {method && !outgoing && <a class="button" href={href(["services", ...parts])}>Call it</a>}
         {insight?.value && method?.traffic !== pb.Traffic.APP && <AdminCallsToggle />}
+        <RangeSwitch />
       </Heading>
       <Loaded reading={insight} service="Insight">
         {(value) =>
@@ -43,21 +50,27 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
 
 function Details({ method, insight }: { method: pb.Method; insight: pb.Insight }): VNode {
   const key = methodKey(method);
-  const own = (calls: pb.Call[]) =>
-    calls.filter((call) => methodKey({ ...call, name: call.method }) === key);
+  const own = (calls: pb.Call[]) => calls.filter((call) => methodKey(methodOf(call)) === key);
   const { stats, lastFailure } = method;
   // A noisier method can push all of this one's failures out of the shared list.
   const failures = own(insight.recentFailures);
   if (failures.length === 0 && lastFailure) failures.push(lastFailure);
+  const thrown = insight.thrown.filter(({ byMethod }) =>
+    method.side === pb.Side.SERVER && Object.hasOwn(byMethod, method.name)
+  );
   return (
     <>
       <FindingsAbout href={methodHref(method)} />
-      <Charts points={pulse.value.history.get(key) ?? []} stats={stats} />
+      <Charts points={pointsOf(key, method.traffic === pb.Traffic.APP)} stats={stats} />
+      <StuckTable calls={own(insight.stuck)} methods={[method]} />
+      <ThrownTable groups={thrown} method={method.name} />
+      <Dependencies method={method} insight={insight} />
+      <FailuresTable calls={failures} />
+      {method.callers.length > 0 && <CallersTable callers={method.callers} />}
       <div class="pair">
         <Shares title="By status" counts={stats?.byCode} tone={toneOf} />
         <Shares title="By protocol" counts={stats?.byProtocol} tone={() => "info"} />
       </div>
-      <FailuresTable calls={failures} />
       <InFlightTable calls={own(insight.inFlight)} total={countersOf(stats).inFlight} />
       {method.kind === pb.Kind.UNARY && <SlowestTable calls={own(insight.slowest)} />}
     </>

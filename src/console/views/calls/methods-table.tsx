@@ -1,14 +1,15 @@
 import type { VNode } from "preact";
-import { type Method, Side } from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { type Method, Side, Traffic } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatShare } from "../../../inspect/format.ts";
 import { methodLabel } from "../../../inspect/insight.ts";
 import { countersOf, methodKey } from "../../data/counters.ts";
-import { pulse } from "../../data/pulse.ts";
 import { durationColumn, failuresColumn, minor, numberColumn } from "../../ui/columns.tsx";
 import { MethodLink } from "../../ui/links.tsx";
 import { Sparkline } from "../../ui/sparkline.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
-import { formatRate, recentOf } from "./recent.ts";
+import { formatRate, pointsOf, recentOf } from "./recent.ts";
+
+const sparklineMs = 5 * 60_000;
 
 const columns: Column<Method>[] = [
   {
@@ -25,7 +26,9 @@ const columns: Column<Method>[] = [
     ...numberColumn("Rate", ({ stats }) => recentOf(stats).rate),
     cell: (method) => (
       <span class="gauge">
-        <Sparkline points={pulse.value.history.get(methodKey(method))} />
+        <Sparkline
+          points={pointsOf(methodKey(method), method.traffic === Traffic.APP, sparklineMs)}
+        />
         <span>{formatRate(recentOf(method.stats).rate)}</span>
       </span>
     ),

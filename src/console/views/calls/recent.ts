@@ -1,12 +1,30 @@
-import type { Stats } from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import type { Insight, Stats } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, millis } from "../../../inspect/format.ts";
 import { total } from "../../../inspect/insight.ts";
 import { isFailure } from "../../data/counters.ts";
+import type { Point } from "../../data/history.ts";
 import { pulse } from "../../data/pulse.ts";
+import { rangeMs } from "../../data/range.ts";
+import { recordedPoints } from "../../data/recorded-points.ts";
+
+/**
+ * The points for a key of the history: from what the servers recorded, or else from what the page has
+ * counted since it opened. Servers record the app's calls alone.
+ */
+export function pointsOf(key: string, isAppOnly: boolean, spanMs = rangeMs()): Point[] {
+  const { replicas, history, time } = pulse.value;
+  const withInsight = replicas.filter(({ insight }) => insight?.value);
+  const recorded = isAppOnly ? recordedPoints(withInsight, key, spanMs) : undefined;
+  return recorded ?? history.get(key)?.filter(({ seconds }) => time - seconds * 1000 < spanMs) ??
+    [];
+}
 
 /** The calls that ended in Insight's window, which is about a minute. */
-export function recentOf(stats?: Stats): { ended: number; failed: number; rate: number } {
-  const window = pulse.value.insight?.value?.window;
+export function recentOf(
+  stats?: Stats,
+  insight: Insight | undefined = pulse.value.insight?.value,
+): { ended: number; failed: number; rate: number } {
+  const window = insight?.window;
   const ended = total(stats?.recentByCode);
   // The first calls of a young process would otherwise read as thousands a second.
   const seconds = Math.max(window ? millis(window) / 1000 : 0, 1);

@@ -11,7 +11,7 @@ import {
 import { mapBounded } from "../../../inspect/concurrency.ts";
 import { formatCount, stateOf, targetOf } from "../../../inspect/format.ts";
 import { usePoll } from "../../data/poll.ts";
-import { transport } from "../../data/transport.ts";
+import { transport } from "../../data/scope.ts";
 import { statusColumn } from "../../ui/columns.tsx";
 import { entityHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";

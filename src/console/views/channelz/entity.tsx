@@ -6,7 +6,7 @@ import { type Entities, getEntity, idOf } from "../../../inspect/channelz.ts";
 import { formatCount, timeOf } from "../../../inspect/format.ts";
 import { sumOf } from "../../data/counters.ts";
 import { usePoll } from "../../data/poll.ts";
-import { transport } from "../../data/transport.ts";
+import { transport } from "../../data/scope.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { failuresColumn, minor, numberColumn, timeColumn } from "../../ui/columns.tsx";
 import { FindingsAbout } from "../../ui/finding-list.tsx";

@@ -5,7 +5,7 @@ import { type Entities, getEntities, idOf, type ReadOptions } from "../../../ins
 import { formatCount } from "../../../inspect/format.ts";
 import { attempt } from "../../../inspect/reading.ts";
 import { usePoll } from "../../data/poll.ts";
-import { transport } from "../../data/transport.ts";
+import { transport } from "../../data/scope.ts";
 import { timeoutMs } from "../../data/waiting.ts";
 import { type Column, Table } from "../../ui/table.tsx";
 
@@ -57,7 +57,10 @@ export function RefTable<Kind extends keyof Entities>(props: RefTableProps<Kind>
     if (refs.length <= shown.length || !read.some(({ title }) => title === sortedBy)) return;
     const resorted = new AbortController();
     attempt(sweep(resorted.signal));
-    return () => (resorted.abort(), setProgress(undefined));
+    return () => {
+      resorted.abort();
+      setProgress(undefined);
+    };
   }, [sortedBy]);
   useEffect(() => {
     const open = new Set(refs.map(idOf));
@@ -78,7 +81,10 @@ export function RefTable<Kind extends keyof Entities>(props: RefTableProps<Kind>
       columns={columns}
       pageSize={25}
       keyOf={({ id }) => id}
-      onShow={(onScreen, column) => (setShown(onScreen.map(({ id }) => id)), setSortedBy(column))}
+      onShow={(onScreen, column) => {
+        setShown(onScreen.map(({ id }) => id));
+        setSortedBy(column);
+      }}
     />
   );
 }

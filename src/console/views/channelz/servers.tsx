@@ -4,7 +4,7 @@ import { idOf, listServers, listServerSockets } from "../../../inspect/channelz.
 import { formatCount } from "../../../inspect/format.ts";
 import { href, type Route } from "../../data/address.ts";
 import { usePoll } from "../../data/poll.ts";
-import { transport } from "../../data/transport.ts";
+import { transport } from "../../data/scope.ts";
 import { linkColumn } from "../../ui/columns.tsx";
 import { entityHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";

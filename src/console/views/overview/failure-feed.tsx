@@ -1,11 +1,12 @@
 import type { VNode } from "preact";
 import type { Call } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { href } from "../../data/address.ts";
+import { methodOf } from "../../data/counters.ts";
 import { Badge } from "../../ui/badge.tsx";
-import { MethodLink } from "../../ui/links.tsx";
+import { callHref, MethodLink } from "../../ui/links.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 import { ago } from "../../ui/time.tsx";
-import { endOf } from "../calls/call-tables.tsx";
+import { endOf, reasonOf } from "../calls/call-columns.tsx";
 
 const maxShown = 6;
 
@@ -25,16 +26,16 @@ export function FailureFeed({ calls }: { calls: Call[] }): VNode {
           {[...groups].slice(0, maxShown).map(([key, [newest, ...repeats]]) => (
             <li key={key}>
               <header>
-                <MethodLink method={{ ...newest, name: newest.method }} />
+                <MethodLink method={methodOf(newest)} />
                 {repeats.length > 0 && (
                   <span class="count" title={`with this status, of the latest ${calls.length}`}>
                     ×{repeats.length + 1}
                   </span>
                 )}
-                {ago(endOf(newest))}
+                <a class="when" href={callHref(newest)}>{ago(endOf(newest))}</a>
               </header>
               <p>
-                <Badge status={newest.code} /> {newest.message}
+                <Badge status={newest.code} /> {reasonOf(newest)}
               </p>
             </li>
           ))}

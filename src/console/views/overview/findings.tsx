@@ -1,8 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Inspection } from "../../../inspect/inspection.ts";
 import { useStore } from "../../data/store.ts";
-import { survey, surveyLimits } from "../../data/survey.ts";
+import { type Survey, survey } from "../../data/survey.ts";
 import { FindingList } from "../../ui/finding-list.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 
@@ -55,19 +54,21 @@ export function Findings(): VNode {
   );
 }
 
-function sourcesIn(found: Inspection, ...states: string[]): string {
+function sourcesIn(found: Survey, ...states: string[]): string {
   const keys = Object.keys(sources) as (keyof typeof sources)[];
-  const names = keys.filter((key) => states.includes(found[key].state)).map((key) => sources[key]);
+  const names = keys.filter((key) =>
+    [...found.inspections.values()].some((each) => states.includes(each[key].state))
+  ).map((key) => sources[key]);
   return new Intl.ListFormat("en-GB").format(names);
 }
 
 /** What the findings do not cover, though the target has it. */
-function gapsOf(found: Inspection): string {
+function gapsOf(found: Survey): string {
   const unread = sourcesIn(found, "refused", "unreachable", "failed");
-  const { maxChannels, maxSockets } = surveyLimits;
+  const { maxChannels, maxSockets } = found.limits;
   return [
     unread && `could not read ${unread}`,
-    found.channelz.value?.partial &&
+    [...found.inspections.values()].some(({ channelz }) => channelz.value?.partial) &&
     `from the first ${maxChannels} channels and ${maxSockets} sockets`,
   ].filter(Boolean).join("; ");
 }

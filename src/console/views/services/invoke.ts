@@ -13,7 +13,7 @@ import { AnySchema } from "@bufbuild/protobuf/wkt";
 import { ConnectError } from "@connectrpc/connect";
 import { only } from "../../../inspect/only.ts";
 import { statusNames } from "../../../notation/status-names.ts";
-import { userTransport } from "../../data/transport.ts";
+import { userTransport } from "../../data/scope.ts";
 import { parseMetadata } from "./metadata.ts";
 import { createPrinter } from "./printer.ts";
 

@@ -10,7 +10,7 @@ import {
 import { base64Encode } from "@bufbuild/protobuf/wire";
 import { attempt } from "../../../inspect/reading.ts";
 import { createReflection } from "../../../inspect/reflection.ts";
-import { transport } from "../../data/transport.ts";
+import { transport } from "../../data/scope.ts";
 import { timeoutMs } from "../../data/waiting.ts";
 
 type Printer = (schema: DescMessage, message: Message) => Promise<JsonValue>;

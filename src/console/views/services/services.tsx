@@ -7,7 +7,8 @@ import { href, type Route } from "../../data/address.ts";
 import { usePoll } from "../../data/poll.ts";
 import { useStore } from "../../data/store.ts";
 import { survey } from "../../data/survey.ts";
-import { isAdminService, transport } from "../../data/transport.ts";
+import { transport } from "../../data/scope.ts";
+import { isAdminService } from "../../data/transport.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { linkColumn, minor, statusColumn } from "../../ui/columns.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
@@ -42,7 +43,8 @@ const serviceColumns: Column<Row>[] = [
   minor(
     statusColumn(
       "Health",
-      ({ name }) => survey.value?.health.value?.find(({ service }) => service === name)?.status,
+      ({ name }) =>
+        survey.value?.sole?.health.value?.find(({ service }) => service === name)?.status,
     ),
   ),
   {
