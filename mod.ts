@@ -29,13 +29,24 @@ export {
   observeTransport,
   type ObserveTransportOptions,
 } from "./src/observe/transport.ts";
+export type {
+  Address,
+  CallCounts,
+  ConnectivityState,
+  SocketCounts,
+  SocketDetails,
+  Tls,
+} from "./src/registry/entities.ts";
 export {
   type ChannelSnapshot,
+  type Identity,
   type ServerSnapshot,
   type Snapshot,
   snapshot,
   type SocketSnapshot,
 } from "./src/registry/snapshot.ts";
+export type { Severity, Trace, TraceEvent } from "./src/registry/trace.ts";
 export { createHealth, type Health, type ServingStatus } from "./src/services/health/health.ts";
+export type { InsightOptions } from "./src/services/insight/options.ts";
 export type { CorsOptions } from "./src/protocol/cors.ts";
 export { connectFetchAdapter, type ConnectFetchAdapterOptions } from "./src/fetch/adapter.ts";
