@@ -2,7 +2,8 @@
 import { cpSync } from "node:fs";
 import config from "../deno.json" with { type: "json" };
 
-const coreTests = ["admin", "node", "observe", "services", "web"].map((name) => `tests/${name}`);
+const coreTests = ["admin", "fetch", "node", "observe", "protocol", "services"]
+  .map((name) => `tests/${name}`);
 const peers = /^npm:(@bufbuild\/protobuf|@connectrpc\/connect(?:-node|-web)?)@\^(.+)/;
 
 const copy = Deno.makeTempDirSync();
