@@ -1,0 +1,151 @@
+/** Makes one diagnosis of the diagnoses of several processes. */
+import { type Insight, Side } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { type Fault, faultsOf, type Finding } from "../diagnosis/finding.ts";
+import { groupBy } from "./group-by.ts";
+import { findOutliers, type Outlier } from "./outliers.ts";
+
+/** What was found in one process. */
+export interface InstanceDiagnosis {
+  /** Unique in the list. */
+  id: string;
+  /** What a sentence calls the process. */
+  label: string;
+  findings: Finding[];
+  insight?: Insight;
+}
+
+export interface FleetFinding extends Finding {
+  /** The processes that have it. Its text and its link are those of the first. */
+  instanceIds: string[];
+}
+
+interface FleetFault extends Fault<FleetFinding> {
+  /** Its best place in any one process's diagnosis. */
+  place: number;
+}
+
+/**
+ * Gives one flat array, in which each cause is followed by its effects. A fault that several
+ * processes have appears once. What sets a few processes apart comes before what most of them share,
+ * and what has ended comes last.
+ */
+export function foldFindings(instances: InstanceDiagnosis[]): FleetFinding[] {
+  if (instances.length === 1) return instances[0].findings.map(heldBy(instances[0]));
+  const isRare = ({ cause }: FleetFault): boolean =>
+    2 * cause.instanceIds.length <= instances.length;
+  const faults = foldFaults(instances);
+  const unshared = faults.filter(({ cause }) =>
+    cause.endedAt === undefined && cause.instanceIds.length < instances.length
+  );
+  const all = [...faults, ...compareFigures(instances, unshared)].sort((a, b) =>
+    hasEnded(a.cause) - hasEnded(b.cause) || Number(isRare(b)) - Number(isRare(a)) ||
+    mildness(a) - mildness(b) || a.place - b.place
+  );
+  for (const { cause } of all.filter(isRare)) cause.evidence.push(...versionNote(cause, instances));
+  return flatten(all);
+}
+
+function foldFaults(instances: InstanceDiagnosis[]): FleetFault[] {
+  const faults = instances.flatMap((instance) =>
+    faultsOf(instance.findings.map(heldBy(instance))).map((fault, place) => ({ ...fault, place }))
+  );
+  return groupBy(faults, ({ cause }) => `${hasEnded(cause)} ${cause.key}`).map((alike) => ({
+    cause: foldAlike(alike.map(({ cause }) => cause)),
+    effects: groupBy(alike.flatMap(({ effects }) => effects), ({ key }) => key).map(foldAlike),
+    place: Math.min(...alike.map(({ place }) => place)),
+  }));
+}
+
+function heldBy({ id }: InstanceDiagnosis): (finding: Finding) => FleetFinding {
+  return (finding) => ({ ...finding, instanceIds: [id] });
+}
+
+/** The gravest speaks for all, from the earliest start to the latest end. */
+function foldAlike(alike: FleetFinding[]): FleetFinding {
+  const sorted = alike.toSorted((a, b) => a.severity.localeCompare(b.severity));
+  const starts = alike.flatMap(({ startedAt }) => startedAt ?? []);
+  const ends = alike.flatMap(({ endedAt }) => endedAt ?? []);
+  return {
+    ...sorted[0],
+    evidence: [...sorted[0].evidence],
+    startedAt: starts.length > 0 ? Math.min(...starts) : undefined,
+    endedAt: ends.length === alike.length ? Math.max(...ends) : undefined,
+    instanceIds: [...new Set(sorted.flatMap(({ instanceIds }) => instanceIds))],
+  };
+}
+
+/**
+ * A figure that one of the `unshared` faults explains becomes that fault's evidence. The others
+ * become faults of their own: one for each process and kind of figure.
+ */
+function compareFigures(instances: InstanceDiagnosis[], unshared: FleetFault[]): FleetFault[] {
+  const sentence = ({ at, predicate }: Outlier): string => `${instances[at].label} ${predicate}.`;
+  const unexplained = findOutliers(instances.map(({ insight }) => insight)).filter((outlier) => {
+    const { id } = instances[outlier.at];
+    const fault = unshared.find((each) =>
+      each.cause.instanceIds.includes(id) && hurts(each, outlier.method)
+    );
+    if (fault?.cause.instanceIds[0] === id) fault.cause.evidence.push(sentence(outlier));
+    return fault === undefined;
+  });
+  return groupBy(unexplained, ({ at, kind }) => `${at} ${kind}`).map(([worst, ...others]) => ({
+    cause: {
+      rule: worst.kind === "failures" ? "calls-failing" : "method-slower",
+      key: `instance-differs ${worst.kind} ${instances[worst.at].id}`,
+      severity: worst.isGrave ? "error" : "warning",
+      summary: sentence(worst),
+      evidence: others.map(({ predicate }) => `It also ${predicate}.`),
+      link: { kind: "method", side: Side.SERVER, name: worst.method, target: "" },
+      nextStep:
+        "Compare its version, settings and host with the others', or take it out of service.",
+      instanceIds: [instances[worst.at].id],
+    },
+    effects: [],
+    place: Number.MAX_SAFE_INTEGER,
+  }));
+}
+
+/** A fault of the whole process hurts every method. */
+function hurts({ cause, effects }: FleetFault, method: string): boolean {
+  return cause.link.kind === "process" ||
+    [cause, ...effects].some(({ link, evidence }) =>
+      "side" in link && link.name === method ||
+      evidence.some((line) => line.split(/[^\w./]+|\.(?!\w)/).includes(method))
+    );
+}
+
+/** A fault that comes with a version of the app which no other process runs points to a deploy. */
+function versionNote({ instanceIds }: FleetFinding, instances: InstanceDiagnosis[]): string[] {
+  const [own, others] = [true, false].map((hasIt) =>
+    new Set(
+      instances.filter(({ id }) => instanceIds.includes(id) === hasIt)
+        .flatMap(({ insight }) => insight?.instance?.version || []),
+    )
+  );
+  if (own.size !== 1 || others.size === 0 || others.has([...own][0])) return [];
+  return [`Only version ${[...own][0]} has this. The others run ${[...others].join(", ")}.`];
+}
+
+/** One key can be a cause in one process and an effect in another, so a repeated key is numbered. */
+function flatten(faults: FleetFault[]): FleetFinding[] {
+  const uses = new Map<string, number>();
+  const unique = ({ key }: Finding): string => {
+    uses.set(key, (uses.get(key) ?? 0) + 1);
+    return uses.get(key) === 1 ? key : `${key} #${uses.get(key)}`;
+  };
+  return faults.flatMap(({ cause, effects }) => {
+    const key = unique(cause);
+    return [
+      { ...cause, key },
+      ...effects.map((effect) => ({ ...effect, key: unique(effect), causedBy: key })),
+    ];
+  });
+}
+
+function hasEnded({ endedAt }: Finding): number {
+  return Number(endedAt !== undefined);
+}
+
+function mildness({ cause, effects }: FleetFault): number {
+  return Number([cause, ...effects].every(({ severity }) => severity !== "error"));
+}
