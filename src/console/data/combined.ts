@@ -1,6 +1,6 @@
 /** The figures of several processes, added up. */
 import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
-import { mergeInsights } from "./merge.ts";
+import { mergeInsights } from "../../inspect/fleet/merge.ts";
 import type { Reading } from "../../inspect/reading.ts";
 import { type Counters, extend, type History, interrupt } from "./history.ts";
 import { insightCounters } from "./counters.ts";

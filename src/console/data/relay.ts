@@ -10,16 +10,21 @@ export interface Relay {
   target: string;
   /** Set for a dump file: when it was taken. */
   dumpTime?: number;
+  /** The processes that it knows of, whether or not they answer. */
+  instanceIds: string[];
 }
 
 export const relay = new Store<Relay | undefined>(undefined);
 
 export function noteRelay(headers: Headers): void {
   const key = headers.get(keyHeader);
-  if (key === null || key === relay.value?.key) return;
+  if (key === null) return;
+  const listed = headers.get("connect-admin-instances") ?? "";
+  if (key === relay.value?.key && listed === relay.value.instanceIds.join()) return;
   relay.set({
     key,
     target: decodeURIComponent(headers.get("connect-admin-target") ?? ""),
     dumpTime: Number(headers.get("connect-admin-dump-time")) || undefined,
+    instanceIds: listed.split(",").filter(Boolean),
   });
 }

@@ -19,6 +19,7 @@ export const isCrowded = new Store(false);
 export const restartedAt = new Store<number | undefined>(undefined);
 
 const lostAt = new WeakMap<Replica, number>();
+const beingRetried = new WeakSet<Replica>();
 
 export function isLive({ trouble }: Replica): boolean {
   return trouble === undefined;
@@ -47,7 +48,11 @@ export async function readRoster(
   if (sighted.length > room) isCrowded.set(true);
   const newcomers = sighted.slice(0, room).map((id) => all.get(id) ?? new Replica(id));
   for (const replica of newcomers) all.set(replica.id, replica);
-  await mapBounded(newcomers, read);
+  const canWait = live().length === 0;
+  await mapBounded(newcomers, async (replica) => {
+    if (canWait || isLive(replica)) await read(replica);
+    else retryInBackground(replica, read);
+  });
   if (signal.aborted) return undefined;
   const settled = new Set([...sighted, ...followed]);
   unread.set(new Set([...unread.value].filter((id) => !settled.has(id))));
@@ -68,6 +73,13 @@ export async function readRoster(
   return undefined;
 }
 
+/** A process that is still down can take the whole timeout to show it, and the others must not wait. */
+function retryInBackground(replica: Replica, read: (replica: Replica) => Promise<void>): void {
+  if (beingRetried.has(replica)) return;
+  beingRetried.add(replica);
+  read(replica).finally(() => beingRetried.delete(replica));
+}
+
 /** With nothing to read, the roster stays as the last known state, and any answer is news. */
 function release(replicas: Iterable<Replica>, trouble: Trouble | undefined): Trouble | undefined {
   followed.clear();
@@ -76,10 +88,12 @@ function release(replicas: Iterable<Replica>, trouble: Trouble | undefined): Tro
 }
 
 function isKept(replica: Replica): boolean {
-  if (isLive(replica)) {
+  if (isLive(replica) || relay.value?.instanceIds.includes(replica.id)) {
     lostAt.delete(replica);
     return true;
   }
   if (!lostAt.has(replica)) lostAt.set(replica, Date.now());
-  return replica.time > 0 && Date.now() - lostAt.get(replica)! < keptMs;
+  // One that was only named in a link may never have existed.
+  const hasAnswered = replica.time > 0 || replica.trouble?.state === "refused";
+  return hasAnswered && Date.now() - lostAt.get(replica)! < keptMs;
 }

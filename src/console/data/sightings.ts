@@ -14,12 +14,12 @@ export function sight(id: string): void {
   if (!followed.has(id) && !unread.value.has(id)) unread.set(new Set([...unread.value, id]));
 }
 
-/** An answer that names no process, while others at the same address do. */
+/** A sign of a process that the page cannot read, at an address where it can read others. */
 export interface Obstacle {
-  httpStatus: number;
+  kind: "refusal" | "proxy error" | "silence";
   /** By the browser's clock. */
   at: number;
 }
 
-/** The latest one. It shows that a process refuses the page's token, or that a proxy lacks one. */
+/** The latest one. */
 export const obstacle = new Store<Obstacle | undefined>(undefined);

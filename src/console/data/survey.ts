@@ -2,11 +2,13 @@
 import type { ReadOptions } from "../../inspect/channelz.ts";
 import { mapBounded } from "../../inspect/concurrency.ts";
 import { diagnose } from "../../inspect/diagnosis/diagnose.ts";
-import type { Finding } from "../../inspect/diagnosis/finding.ts";
+import { type Fault, faultsOf } from "../../inspect/diagnosis/finding.ts";
+import { type FleetFinding, foldFindings } from "../../inspect/fleet/fold.ts";
 import { inspect, type Inspection } from "../../inspect/inspection.ts";
 import { fetchCsdsJson } from "../../inspect/xds.ts";
+import { instanceName } from "./instance-name.ts";
 import { poll } from "./poll.ts";
-import { pulse } from "./pulse.ts";
+import { historyDepthMs, pulse } from "./pulse.ts";
 import { rangeMs } from "./range.ts";
 import { relay } from "./relay.ts";
 import type { Replica } from "./replica.ts";
@@ -19,21 +21,21 @@ const fleetLimits = { maxChannels: 50, maxSockets: 10 };
 const soleIntervalMs = 3000;
 const fleetIntervalMs = 5000;
 
-export interface ShownFinding extends Finding {
-  /** The processes that have it. Its link is into the first. */
-  instanceIds: string[];
-}
-
 export interface Survey {
   /** By the id of the process. */
   inspections: Map<string, Inspection>;
   /** Set if the view is about one process. */
   sole?: Inspection;
-  findings: ShownFinding[];
+  /** Those that go on, and then those that ended within the time range. */
+  faults: Fault<FleetFinding>[];
   limits: typeof soleLimits;
 }
 
 export const survey = new Store<Survey | undefined>(undefined);
+
+export function ongoing(faults: Fault<FleetFinding>[]): Fault<FleetFinding>[] {
+  return faults.filter(({ cause }) => cause.endedAt === undefined);
+}
 
 /** Starts afresh whenever the view is about other processes or another time range. */
 export function followSurvey(): void {
@@ -61,8 +63,10 @@ async function read(replicas: Replica[], options: ReadOptions): Promise<Survey |
   const readings = await mapBounded(replicas.filter(isLive), async (replica) => {
     const { binary, json } = replica.transports;
     const csds = () => fetchCsdsJson(json, options);
-    const found = await inspect(binary, { ...options, ...limits, csds });
-    if (found.insight.value) replica.calls.absorb(found.insight.value, found.time);
+    const historyMs = replica.past.missingMs(historyDepthMs());
+    const found = await inspect(binary, { ...options, ...limits, csds, historyMs });
+    // The answer holds only the end of the history. This makes it whole, for the diagnosis too.
+    if (found.insight.value) replica.past.absorb(found.insight.value);
     return [replica.id, { ...found, time: relay.value?.dumpTime ?? found.time }] as const;
   });
   const inspections = new Map(
@@ -71,9 +75,12 @@ async function read(replicas: Replica[], options: ReadOptions): Promise<Survey |
     ),
   );
   if (inspections.size === 0) return undefined;
-  const findings = [...inspections].flatMap(([id, found]) =>
-    diagnose(found).map((finding) => ({ ...finding, instanceIds: [id] }))
-  ).sort((a, b) => a.severity.localeCompare(b.severity));
+  const findings = foldFindings([...inspections].map(([id, found]) => ({
+    id,
+    label: instanceName(id),
+    findings: diagnose(found, { sinceMs: rangeMs() }),
+    insight: found.insight.value,
+  })));
   const sole = replicas.length === 1 ? inspections.get(replicas[0].id) : undefined;
-  return { inspections, sole, findings, limits };
+  return { inspections, sole, faults: faultsOf(findings), limits };
 }

@@ -3,16 +3,24 @@ import { baseUrl } from "../data/address.ts";
 import { connection, outage, pulse } from "../data/pulse.ts";
 import { relay } from "../data/relay.ts";
 import { isCrowded, isLive, maxBehindBalancer, restartedAt } from "../data/roster.ts";
-import { obstacle } from "../data/sightings.ts";
+import { type Obstacle, obstacle } from "../data/sightings.ts";
 import { useStore } from "../data/store.ts";
 import { paused } from "../data/waiting.ts";
+import { failureText } from "../ui/failure-text.ts";
 import { Icon, type IconName } from "../ui/icon.tsx";
-import { instanceName } from "../ui/instance-name.ts";
+import { instanceName, instanceNames } from "../data/instance-name.ts";
 import { Notice, type Tone } from "../ui/panels.tsx";
 import { clockTime, utcTime } from "../ui/time.tsx";
 
 /** For how long one answer that names no process is held against the page's completeness. */
 const obstacleMs = 60_000;
+
+const obstacles: Record<Obstacle["kind"], string> = {
+  "refusal":
+    "Another process at this address refuses the token. Give them all one, with access.token.",
+  "proxy error": "The proxy answers some requests with an error, so a process may be down.",
+  "silence": "Some requests get no answer, so a process may hang.",
+};
 
 interface BannerProps {
   tone: Tone;
@@ -100,20 +108,15 @@ function OutOfReach(): VNode | null {
   if (sole?.trouble) {
     return (
       <Banner tone="bad" icon="unplugged" title={`${instanceName(sole.id)} cannot be read:`}>
-        {sole.trouble.error.rawMessage}.{" "}
+        {failureText(sole.trouble.error)}.{" "}
         {sole.time > 0 && `This is its last known state, from ${clockTime(sole.time)}.`}
       </Banner>
     );
   }
   const isBlocked = blocked && Date.now() - blocked.at < obstacleMs;
   const reasons = [
-    lost.length > 0 &&
-    `No answer from ${lost.slice(0, 5).map(({ id }) => instanceName(id)).join(", ")}` +
-      (lost.length > 5 ? ` and ${lost.length - 5} more.` : "."),
-    isBlocked &&
-    (blocked.httpStatus < 500
-      ? "Another process at this address refuses the token. Give them all one, with access.token."
-      : `Some requests end in HTTP ${blocked.httpStatus}, so a process behind the proxy may be down.`),
+    lost.length > 0 && `No answer from ${instanceNames(lost.map(({ id }) => id))}.`,
+    isBlocked && obstacles[blocked.kind],
     hasTooMany &&
     `More than ${maxBehindBalancer} answer here, and the page reads no more. connect-admin TARGET ui does.`,
   ].filter(Boolean);

@@ -4,7 +4,7 @@ import { pulse } from "../data/pulse.ts";
 import { isLive, roster } from "../data/roster.ts";
 import { instanceParameter } from "../data/scope.ts";
 import { useStore } from "../data/store.ts";
-import { instanceName } from "../ui/instance-name.ts";
+import { instanceName } from "../data/instance-name.ts";
 import { findView } from "./sections.ts";
 
 /** Chooses between all processes and one of them. With a single process there is no choice. */

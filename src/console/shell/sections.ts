@@ -40,6 +40,7 @@ export const sections: Section[] = [
     icon: "bug",
     path: "errors",
     key: "e",
+    flags: ["thrown", "strays"],
     views: { "errors": Errors, "errors/": ThrownPage },
   },
   {
@@ -50,7 +51,14 @@ export const sections: Section[] = [
     flags: ["in-flight"],
     views: { "calls": Calls, "calls/": Call },
   },
-  { title: "Process", icon: "chip", path: "process", key: "r", views: { process: Process } },
+  {
+    title: "Process",
+    icon: "chip",
+    path: "process",
+    key: "r",
+    flags: ["process"],
+    views: { process: Process },
+  },
   {
     title: "Servers",
     icon: "server",
@@ -86,14 +94,14 @@ export const sections: Section[] = [
 const viewsOfAnId = ["calls/", "servers/", "channels/", "subchannels/", "sockets/"];
 const viewsOfAProcess = ["process", "servers", "channels", "xds", "xds/"];
 
-export interface Found {
+export interface FoundView {
   section?: Section;
   View?: FunctionComponent<Route>;
   /** Set if the view is of one process alone: "id" if its address also holds an id of that process. */
   needs?: "process" | "id";
 }
 
-export function findView({ path }: Route): Found {
+export function findView({ path }: Route): FoundView {
   const key = `${path[0] ?? ""}${path.length > 1 ? "/" : ""}`;
   const section = sections.find(({ views }) => Object.hasOwn(views, key));
   return {

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Finding } from "../../inspect/diagnosis/finding.ts";
+import type { Fault } from "../../inspect/diagnosis/finding.ts";
 import { carried, href, token } from "../data/address.ts";
 import { useStore } from "../data/store.ts";
 import { paused } from "../data/waiting.ts";
@@ -11,7 +11,7 @@ import { type Section, sections } from "./sections.ts";
 import { severityTone, useStatus } from "./status.ts";
 
 export function Sidebar({ current }: { current?: Section }): VNode {
-  const { name, label, tone, findings } = useStatus();
+  const { name, label, tone, faults } = useStatus();
   const isPaused = useStore(paused);
   useStore(carried);
   return (
@@ -35,9 +35,7 @@ export function Sidebar({ current }: { current?: Section }): VNode {
           >
             <Icon name={section.icon} />
             {section.title}
-            {flag(findings.filter(({ link }) =>
-              section.path === "" || section.flags?.includes(link.kind)
-            ))}
+            {flag(faults.filter((fault) => concerns(section, fault)))}
           </a>
         ))}
       </nav>
@@ -56,11 +54,13 @@ export function Sidebar({ current }: { current?: Section }): VNode {
   );
 }
 
-function flag(findings: Finding[]): VNode | false {
-  return findings.length > 0 && (
-    <span class={`badge ${severityTone(findings)}`} title="Findings">
-      {findings.length}
-    </span>
+function concerns({ path, flags = [] }: Section, { cause, effects }: Fault): boolean {
+  return path === "" || [cause, ...effects].some(({ link }) => flags.includes(link.kind));
+}
+
+function flag(faults: Fault[]): VNode | false {
+  return faults.length > 0 && (
+    <span class={`badge ${severityTone(faults)}`} title="Findings">{faults.length}</span>
   );
 }
 

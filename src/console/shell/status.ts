@@ -1,10 +1,10 @@
 import { useEffect } from "preact/hooks";
-import type { Finding } from "../../inspect/diagnosis/finding.ts";
+import type { Fault } from "../../inspect/diagnosis/finding.ts";
 import { baseUrl } from "../data/address.ts";
 import { connection } from "../data/pulse.ts";
 import { relay } from "../data/relay.ts";
 import { useStore } from "../data/store.ts";
-import { survey } from "../data/survey.ts";
+import { ongoing, survey } from "../data/survey.ts";
 import { paused } from "../data/waiting.ts";
 import { iconPaths } from "../ui/icon.tsx";
 import type { Tone } from "../ui/panels.tsx";
@@ -26,22 +26,22 @@ const colours = {
   neutral: "#7b8494",
 };
 
-export function severityTone(findings: Finding[]): Tone {
-  if (findings.length === 0) return "good";
-  return findings.some(({ severity }) => severity === "error") ? "bad" : "warn";
+export function severityTone(faults: Fault[]): Tone {
+  if (faults.length === 0) return "good";
+  return faults.some(({ cause }) => cause.severity === "error") ? "bad" : "warn";
 }
 
 /** How things stand. The tab's title and icon say it too, for when the console is left open. */
-export function useStatus(): { name: string; label: string; tone: Tone; findings: Finding[] } {
+export function useStatus(): { name: string; label: string; tone: Tone; faults: Fault[] } {
   const state = useStore(connection);
   const { target, dumpTime } = useStore(relay) ?? {};
   const name = target || baseUrl.replace(/^\w+:\/\//, "");
   const [label, tone] =
     states[useStore(paused) ? "paused" : dumpTime && state === "live" ? "dump" : state];
-  const found = useStore(survey)?.findings;
-  const findings = found && state !== "refused" ? found : [];
-  const prefix = label !== "Live" ? `${label} · ` : findings.length ? `(${findings.length}) ` : "";
-  const colour = colours[label === "Live" ? severityTone(findings) : tone];
+  const found = useStore(survey)?.faults;
+  const faults = found && state !== "refused" ? ongoing(found) : [];
+  const prefix = label !== "Live" ? `${label} · ` : faults.length ? `(${faults.length}) ` : "";
+  const colour = colours[label === "Live" ? severityTone(faults) : tone];
   useEffect(() => {
     document.title = `${prefix}${name} · connect-admin`;
     const icon = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="-2 -2 24 24">` +
@@ -49,5 +49,5 @@ export function useStatus(): { name: string; label: string; tone: Tone; findings
       `<path d="${iconPaths.pulse}" fill="none" stroke="#fff" stroke-width="2"/></svg>`;
     document.querySelector("link")!.href = `data:image/svg+xml,${encodeURIComponent(icon)}`;
   }, [prefix, name, colour]);
-  return { name, label, tone, findings };
+  return { name, label, tone, faults };
 }

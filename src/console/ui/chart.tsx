@@ -1,9 +1,7 @@
 import type { VNode } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
-import uPlot from "uplot";
-import { useStore } from "../data/store.ts";
+import { Store, useStore } from "../data/store.ts";
+import { pathsOf, timeTicks, valueTicks } from "./chart-geometry.ts";
 import { clockTime } from "./time.tsx";
-import { isDark } from "./theme.ts";
 
 export interface Line {
   label: string;
@@ -26,38 +24,69 @@ interface ChartProps {
   atLeast: number;
 }
 
-const height = 112;
 const minSpanSeconds = 30;
+
+/** How far across its chart the pointer is, from 0 to 100. All charts of a view share it. */
+const pointer = new Store<number | undefined>(undefined);
+
+function followPointer({ clientX, currentTarget }: PointerEvent): void {
+  const { left, width } = (currentTarget as Element).getBoundingClientRect();
+  pointer.set(100 * (clientX - left) / width);
+}
 
 /** A figure with its history. Pointing at one chart reads the same moment off all of them. */
 export function Chart(props: ChartProps): VNode {
   const { title, times, lines, format } = props;
-  const root = useRef<HTMLElement>(null);
-  const plot = useRef<uPlot>(null);
-  const [pointed, setPointed] = useState<number | null>(null);
-  const dark = useStore(isDark);
-  const data: uPlot.AlignedData = [times, ...lines.map(({ values }) => values)];
-
-  useEffect(() => {
-    const holder = root.current!.querySelector<HTMLElement>(".plot")!;
-    const made = new uPlot(optionsFor(props, root.current!, setPointed), data, holder);
-    const resizing = new ResizeObserver(() => made.setSize({ width: holder.clientWidth, height }));
-    resizing.observe(holder);
-    plot.current = made;
-    return () => {
-      resizing.disconnect();
-      made.destroy();
-    };
-  }, [dark, lines.map(({ label }) => label).join()]);
-  useEffect(() => plot.current!.setData(data), [times]);
+  const until = times.at(-1) ?? Date.now() / 1000;
+  const from = Math.min(times[0] ?? until, until - minSpanSeconds);
+  const peak = Math.max(0, ...lines.flatMap(({ values }) => values.map((value) => value ?? 0)));
+  const top = Math.max(peak * 1.15, props.atLeast);
+  const xOf = (time: number): number => 100 * (time - from) / (until - from);
+  const yOf = (value: number): number => 100 - 100 * value / top;
+  const xs = times.map(xOf);
+  const pointed = nearest(xs, useStore(pointer));
+  const ticks = timeTicks(from, until);
 
   return (
-    <section class="card chart" aria-label={title} ref={root}>
+    <section class="card chart" aria-label={title}>
       <h2>{title}</h2>
       <p>
         <strong>{props.figure}</strong> <span class="note">{props.caption}</span>
       </p>
-      <div class="plot" role="img" aria-label={`${title} over time`} />
+      <div
+        class="plot"
+        role="img"
+        aria-label={`${title} over time`}
+        onPointerMove={followPointer}
+        onPointerLeave={() => pointer.set(undefined)}
+      >
+        {valueTicks(top).map((value) => (
+          <div key={value} class="level" style={{ top: `${yOf(value)}%` }}>
+            <span>{format(value)}</span>
+          </div>
+        ))}
+        {ticks.times.map((time) => (
+          <span key={time} class="moment" style={{ left: `${xOf(time)}%` }}>
+            {clockTime(time * 1000).slice(0, ticks.step < 60 ? 8 : 5)}
+          </span>
+        ))}
+        <svg viewBox="0 0 100 100" preserveAspectRatio="none">
+          {lines.map(({ label, colour, values }) => {
+            const ys = values.map((value) => value === null ? null : yOf(value));
+            const { stroke, area } = pathsOf(xs, ys);
+            return (
+              <g key={label} class={colour}>
+                <path class="area" d={area} />
+                <path class="stroke" d={stroke} />
+                {pointed !== undefined && ys[pointed] !== null && (
+                  <path class="stroke dot" d={`M${xs[pointed]} ${ys[pointed]}h0`} />
+                )}
+              </g>
+            );
+          })}
+          {pointed !== undefined && <path class="stroke cursor" d={`M${xs[pointed]} 0V100`} />}
+        </svg>
+      </div>
       <ul class="keys">
         {lines.map(({ label, colour, values }) => {
           const value = values.at(pointed ?? -1);
@@ -68,74 +97,15 @@ export function Chart(props: ChartProps): VNode {
             </li>
           );
         })}
-        {pointed !== null && <li class="when">{clockTime(times[pointed] * 1000)}</li>}
+        {pointed !== undefined && <li class="when">{clockTime(times[pointed] * 1000)}</li>}
       </ul>
     </section>
   );
 }
 
-function optionsFor(
-  { lines, format, atLeast }: ChartProps,
-  root: HTMLElement,
-  onPoint: (index: number | null) => void,
-): uPlot.Options {
-  // A canvas knows no CSS variables, so it borrows the colours of the elements around it.
-  const keys = [...root.querySelectorAll(".keys i")].map((key) => getComputedStyle(key).color);
-  const { color, fontFamily } = getComputedStyle(root.querySelector(".note")!);
-  const faded = (rgb: string, alpha: number): string => rgb.replace(")", `, ${alpha})`);
-  const axis = { stroke: color, font: `10.5px ${fontFamily}`, ticks: { show: false }, gap: 4 };
-  return {
-    width: root.querySelector(".plot")!.clientWidth,
-    height,
-    padding: [8, 4, 0, 0],
-    legend: { show: false },
-    cursor: { y: false, drag: { x: false }, sync: { key: "time" }, points: { size: 6 } },
-    hooks: { setCursor: [({ cursor }) => onPoint(cursor.idx ?? null)] },
-    scales: {
-      x: { range: ({ data: [x] }) => spanOf(x[0], x[x.length - 1]) },
-      y: { range: (_, __, max) => [0, Math.max(max * 1.15, atLeast)] },
-    },
-    axes: [
-      {
-        ...axis,
-        size: 26,
-        gap: 9,
-        space: 80,
-        grid: { show: false },
-        // A label at the very edge would be cut off.
-        values: (plot, ticks, _axis, _space, step) =>
-          ticks.map((tick) =>
-            plot.valToPos(tick, "x") > plot.width - 80
-              ? ""
-              : clockTime(tick * 1000).slice(0, step < 60 ? 8 : 5)
-          ),
-      },
-      {
-        ...axis,
-        size: 52,
-        space: 26,
-        grid: { stroke: faded(color, 0.16), width: 1 },
-        values: (_, ticks) => ticks.map(format),
-      },
-    ],
-    series: [
-      {},
-      ...keys.map((stroke) => ({
-        stroke,
-        width: 1.5,
-        fill: faded(stroke, lines.length > 1 ? 0.05 : 0.12),
-        points: { show: false, filter: loneValues, size: 4, fill: stroke },
-      })),
-    ],
-  };
-}
-
-/** The values with a gap on both sides, which no line would show. */
-function loneValues({ data }: uPlot, series: number): number[] {
-  const has = (at: number): boolean => typeof data[series][at] === "number";
-  return Array.from(data[0], (_, at) => at).filter((at) => has(at) && !has(at - 1) && !has(at + 1));
-}
-
-function spanOf(first: number | undefined, last = Date.now() / 1000): [number, number] {
-  return [Math.min(first ?? last, last - minSpanSeconds), last];
+/** The index of the one of `xs` that is nearest to `x`. */
+function nearest(xs: number[], x: number | undefined): number | undefined {
+  if (x === undefined || xs.length === 0) return undefined;
+  const distances = xs.map((each) => Math.abs(each - x));
+  return distances.indexOf(Math.min(...distances));
 }

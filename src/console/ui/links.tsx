@@ -16,13 +16,16 @@ export function entityHref(
   id: bigint,
   instanceId = currentScope().sole?.id,
 ): string {
-  return href([`${kind}s`, id], {
-    instance: instanceId === undefined ? "" : instanceParameter(instanceId),
-  });
+  return href([`${kind}s`, id], within(instanceId));
 }
 
 export function instanceHref(instanceId: string, path: string[] = []): string {
-  return href(path, { instance: instanceParameter(instanceId) });
+  return href(path, within(instanceId));
+}
+
+/** The query of a link into one process. Without an id, the link stays with the view's processes. */
+function within(instanceId: string | undefined): Record<string, string> {
+  return instanceId === undefined ? {} : { instance: instanceParameter(instanceId) };
 }
 
 /** Undefined for a call of an older server, which has no id. */
@@ -30,8 +33,8 @@ export function callHref(call: Call): string | undefined {
   return call.id ? entityHref("call", call.id, instanceOf(call)) : undefined;
 }
 
-export function errorHref(groupId: string): string {
-  return href(["errors", groupId]);
+export function errorHref(groupId: string, instanceId?: string): string {
+  return href(["errors", groupId], within(instanceId));
 }
 
 /** A trace's id, as a link if the app gave a `traceUrl` that is on the web. */
@@ -47,23 +50,34 @@ export function TraceLink({ id, label = id }: { id: string; label?: string }): V
   );
 }
 
-export function methodHref({ side, name, target }: MethodId): string {
-  return href(["methods", sideName(side), ...name.split("/")], { target });
+export function methodHref({ side, name, target }: MethodId, instanceId?: string): string {
+  return href(["methods", sideName(side), ...name.split("/")], { target, ...within(instanceId) });
 }
 
-export function xdsHref(of: { scope: string; typeUrl: string; name: string }): string {
-  return href(["xds", of.typeUrl.replace(/.*\//, ""), of.name], { scope: of.scope });
+export function xdsHref(
+  { scope, typeUrl, name }: { scope: string; typeUrl: string; name: string },
+  instanceId?: string,
+): string {
+  return href(["xds", typeUrl.replace(/.*\//, ""), name], { scope, ...within(instanceId) });
 }
 
+/** Undefined if no page tells more than the finding does. */
 export function findingHref(link: Link, instanceId?: string): string | undefined {
   switch (link.kind) {
     case "method":
     case "in-flight":
-      return methodHref(link);
-    case "health":
-      return undefined;
+      return methodHref(link, instanceId);
+    case "thrown":
+      return errorHref(link.groupId, instanceId);
+    case "strays":
+      return href(["errors"], within(instanceId));
+    case "process":
+      return href(["process"], within(instanceId));
     case "xds":
-      return xdsHref(link);
+      return xdsHref(link, instanceId);
+    case "health":
+    case "target":
+      return undefined;
     default:
       return entityHref(link.kind, link.id, instanceId);
   }

@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import type { Reading } from "../../inspect/reading.ts";
 import { connection } from "../data/pulse.ts";
 import { useStore } from "../data/store.ts";
+import { failureText } from "./failure-text.ts";
 import { Notice } from "./panels.tsx";
 
 /** How a target comes by each service. */
@@ -42,7 +43,7 @@ export function Loaded<T>({ reading, service, children }: LoadedProps<T>): VNode
   } as const)[reading.state];
   return (
     <Notice icon={icon} tone="bad" title={`The ${service} service ${what}`}>
-      {reading.error.rawMessage}
+      {failureText(reading.error)}
     </Notice>
   );
 }

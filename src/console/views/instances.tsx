@@ -7,10 +7,11 @@ import { pulse } from "../data/pulse.ts";
 import type { Replica } from "../data/replica.ts";
 import { isLive } from "../data/roster.ts";
 import { useStore } from "../data/store.ts";
-import { survey } from "../data/survey.ts";
+import { ongoing, survey } from "../data/survey.ts";
 import { Badge } from "../ui/badge.tsx";
 import { durationColumn, failuresColumn, minor, numberColumn, timeColumn } from "../ui/columns.tsx";
-import { instanceName } from "../ui/instance-name.ts";
+import { instanceName } from "../data/instance-name.ts";
+import { failureText } from "../ui/failure-text.ts";
 import { instanceHref } from "../ui/links.tsx";
 import { type Column, Table } from "../ui/table.tsx";
 import { clockTime } from "../ui/time.tsx";
@@ -42,7 +43,7 @@ function faultLevel(replica: Replica): number {
 function worstFirst(replicas: Replica[]): Replica[] {
   const isUnwell = (replica: Replica): number =>
     Number((healthOf(replica) ?? "SERVING") !== "SERVING");
-  const suspect = survey.value?.findings[0]?.instanceIds;
+  const suspect = ongoing(survey.value?.faults ?? [])[0]?.cause.instanceIds;
   const isSuspect = ({ id }: Replica): number => Number(suspect?.includes(id) ?? false);
   return replicas.toSorted((a, b) =>
     isSuspect(b) - isSuspect(a) || faultLevel(b) - faultLevel(a) || isUnwell(b) - isUnwell(a) ||
@@ -58,8 +59,8 @@ const figures: Column<Replica>[] = [
       <>
         <Badge status={healthOf(replica)!} />{" "}
         {replica.trouble && (
-          <span class="note" title={replica.trouble.error.rawMessage}>
-            {replica.time ? `since ${clockTime(replica.time)}` : replica.trouble.error.rawMessage}
+          <span class="note" title={failureText(replica.trouble.error)}>
+            {replica.time ? `since ${clockTime(replica.time)}` : failureText(replica.trouble.error)}
           </span>
         )}
       </>

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatDuration, formatShare, millis, timeOf } from "../../inspect/format.ts";
+import { href } from "../data/address.ts";
 import { pulse } from "../data/pulse.ts";
 import { rangeMs } from "../data/range.ts";
 import { stepTimes } from "../data/recorded-points.ts";
@@ -9,7 +10,7 @@ import { useStore } from "../data/store.ts";
 import { Chart, type Line } from "../ui/chart.tsx";
 import { durationColumn, minor, timeColumn } from "../ui/columns.tsx";
 import { FindingsAbout } from "../ui/finding-list.tsx";
-import { entityLink, instanceHref, MethodLink } from "../ui/links.tsx";
+import { entityLink, MethodLink } from "../ui/links.tsx";
 import { Loaded } from "../ui/loaded.tsx";
 import { Card, Facts, Heading, Notice } from "../ui/panels.tsx";
 import { RangeSwitch } from "../ui/range-switch.tsx";
@@ -23,7 +24,7 @@ export function Process(): VNode {
       <Heading title="Process">
         <RangeSwitch />
       </Heading>
-      <FindingsAbout href={instanceHref(sole!.id, ["process"])} />
+      <FindingsAbout href={href(["process"])} />
       <Loaded reading={insight} service="Insight">
         {({ process, instance, callLimits }) => (
           <>

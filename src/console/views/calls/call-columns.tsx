@@ -5,7 +5,7 @@ import { methodOf } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
 import { instanceOf } from "../../data/seen-calls.ts";
 import { statusColumn, timeColumn } from "../../ui/columns.tsx";
-import { instanceName } from "../../ui/instance-name.ts";
+import { instanceName } from "../../data/instance-name.ts";
 import { callHref, entityHref, entityLink, MethodLink, TraceLink } from "../../ui/links.tsx";
 import type { Column } from "../../ui/table.tsx";
 

@@ -9,7 +9,7 @@ import type { Column } from "../../ui/table.tsx";
 import { callColumns, CallFigures, EntityPage } from "./entity.tsx";
 import { type Referred, RefTable } from "./ref-table.tsx";
 import { SocketsTable } from "./sockets-table.tsx";
-import { StateStrip, Trace } from "./trace.tsx";
+import { missingTraceAdvice, StateStrip, Trace } from "./trace.tsx";
 
 type Kind = "channel" | "subchannel";
 type Row = Referred<pb.Channel | pb.Subchannel>;
@@ -36,7 +36,7 @@ export function Channel({ path }: Route): VNode {
           {connection.socketRef.length > 0 && (
             <SocketsTable title="Sockets" refs={connection.socketRef} empty="" />
           )}
-          <Trace trace={connection.data?.trace}>
+          <Trace trace={connection.data?.trace} advice={missingTraceAdvice}>
             <StateStrip connection={connection} />
           </Trace>
         </>

@@ -17,8 +17,8 @@ import { entityHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Heading } from "../../ui/panels.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
-import { callColumns, maxListed } from "./entity.tsx";
-import { StateStrip } from "./trace.tsx";
+import { callColumns, maxListed, nameOf } from "./entity.tsx";
+import { missingTraceAdvice, StateStrip } from "./trace.tsx";
 
 /** How much of the tree is shown below a top channel. Its own page has the rest. */
 const maxChildren = 8;
@@ -79,10 +79,15 @@ export function ChannelTree({ channels }: { channels: pb.Channel[] }): VNode {
     new Map(
       await mapBounded(shown, async (top) => [top.href, await below(top, options)] as const),
     ), { key: shown.map(({ href }) => href).sort().join() });
+  const hasTraces = channels.some(({ data }) => data?.trace);
   return (
     <Table
       title="Channels"
-      note={rows.length > 0 ? "with their subchannels and sockets" : undefined}
+      note={channels.length === 0
+        ? undefined
+        : hasTraces
+        ? "with their subchannels and sockets"
+        : missingTraceAdvice}
       rows={rows}
       columns={columns}
       below={({ href }) => branches?.value?.get(href) ?? []}
@@ -120,7 +125,7 @@ async function below(parent: Node, options: ReadOptions): Promise<Node[]> {
     nodes.push({
       depth,
       href: entityHref("socket", socketId),
-      label: name,
+      label: nameOf({ name }),
       tag: `socket ${socketId}`,
     });
   }

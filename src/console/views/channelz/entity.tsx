@@ -19,6 +19,11 @@ import { ago } from "../../ui/time.tsx";
 /** How many servers, top channels or sockets of one server are listed. */
 export const maxListed = 50_000;
 
+/** Empty for grpc-java's names, which are whole objects as text: "ServerImpl{logId=2, ...}". */
+export function nameOf(ref: { name: string } | undefined): string {
+  return ref && !/^\w+\{logId=/.test(ref.name) ? ref.name : "";
+}
+
 interface EntityProps<Kind extends keyof Entities> {
   kind: Kind;
   /** As the URL has it. */

@@ -1,16 +1,18 @@
 import type { VNode } from "preact";
 import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { idOf, listServers, listServerSockets } from "../../../inspect/channelz.ts";
-import { formatCount } from "../../../inspect/format.ts";
+import { formatAddress, formatCount } from "../../../inspect/format.ts";
 import { href, type Route } from "../../data/address.ts";
 import { usePoll } from "../../data/poll.ts";
 import { transport } from "../../data/scope.ts";
+import { useStore } from "../../data/store.ts";
+import { survey } from "../../data/survey.ts";
 import { linkColumn } from "../../ui/columns.tsx";
 import { entityHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Heading } from "../../ui/panels.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
-import { callColumns, CallFigures, EntityPage, maxListed } from "./entity.tsx";
+import { callColumns, CallFigures, EntityPage, maxListed, nameOf } from "./entity.tsx";
 import { SocketsTable } from "./sockets-table.tsx";
 import { Trace } from "./trace.tsx";
 
@@ -42,16 +44,21 @@ export function Servers(): VNode {
 }
 
 function labelOf(server: pb.Server): string {
-  return server.ref?.name || `server ${idOf(server)}`;
+  return nameOf(server.ref) || `server ${idOf(server)}`;
 }
 
-function listeners({ listenSocket }: pb.Server): VNode {
+/** A listener's name need not be its address, so the socket itself is asked, once it has been read. */
+function addressOf(listener: pb.SocketRef): string {
+  const socket = survey.value?.sole?.channelz.value?.sockets.get(listener.socketId);
+  return formatAddress(socket?.local) || nameOf(listener) || `socket ${listener.socketId}`;
+}
+
+function Listeners({ server }: { server: pb.Server }): VNode {
+  useStore(survey);
   return (
     <span class="chips">
-      {listenSocket.map(({ socketId, name }) => (
-        <a key={socketId} href={entityHref("socket", socketId)}>
-          {name || `socket ${socketId}`}
-        </a>
+      {server.listenSocket.map((ref) => (
+        <a key={ref.socketId} href={entityHref("socket", ref.socketId)}>{addressOf(ref)}</a>
       ))}
     </span>
   );
@@ -61,8 +68,8 @@ const columns: Column<pb.Server>[] = [
   linkColumn("Server", labelOf, (server) => entityHref("server", idOf(server))),
   {
     title: "Listening on",
-    value: ({ listenSocket }) => listenSocket.map((ref) => ref.name || ref.socketId).join(" "),
-    cell: listeners,
+    value: ({ listenSocket }) => listenSocket.map(addressOf).join(" "),
+    cell: (server) => <Listeners server={server} />,
   },
   ...callColumns<pb.Server>(({ data }) => data),
 ];
@@ -88,8 +95,8 @@ export function Server({ path }: Route): VNode {
       subtitle={(
         server,
       ) => [
-        <span key="name" class="subtitle">{server.ref?.name}</span>,
-        listeners(server),
+        <span key="name" class="subtitle">{nameOf(server.ref)}</span>,
+        <Listeners key="listeners" server={server} />,
       ]}
     >
       {(server) => (

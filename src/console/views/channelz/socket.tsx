@@ -4,19 +4,19 @@ import { formatAddress, formatCount, securityOf, timeOf } from "../../../inspect
 import { certificatesOf, openStreams } from "../../../inspect/socket.ts";
 import type { Certificate } from "../../../notation/certificate.ts";
 import type { Route } from "../../data/address.ts";
-import { targetNow } from "../../data/pulse.ts";
+import { pulse, targetNow } from "../../data/pulse.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { Card, Facts, Figures } from "../../ui/panels.tsx";
 import { ago, utcTime } from "../../ui/time.tsx";
-import { EntityPage } from "./entity.tsx";
+import { EntityPage, nameOf } from "./entity.tsx";
 
 export function Socket({ path }: Route): VNode {
   return (
     <EntityPage
       kind="socket"
       id={path[1]}
-      subtitle={({ ref, remote }) => (
-        <span class="subtitle">{formatAddress(remote) || ref?.name}</span>
+      subtitle={({ ref, remote, local }) => (
+        <span class="subtitle">{formatAddress(remote) || formatAddress(local) || nameOf(ref)}</span>
       )}
     >
       {details}
@@ -57,8 +57,7 @@ function details(socket: pb.Socket): VNode {
         <Card title="Activity">
           <Facts
             items={{
-              "Local window": windowOf(data?.localFlowControlWindow),
-              "Remote window": windowOf(data?.remoteFlowControlWindow),
+              ...windowsOf(data),
               "Last local stream": ago(timeOf(data?.lastLocalStreamCreatedTimestamp)),
               "Last remote stream": ago(timeOf(data?.lastRemoteStreamCreatedTimestamp)),
               "Last message received": ago(timeOf(data?.lastMessageReceivedTimestamp)),
@@ -74,9 +73,30 @@ function details(socket: pb.Socket): VNode {
   );
 }
 
-function windowOf(bytes: bigint | undefined): VNode | undefined {
-  if (bytes === undefined) return undefined;
-  return <span class={bytes > 0n ? "" : "bad"}>{formatCount(bytes)} bytes</span>;
+/** Implementations disagree on which window is which, so only connect-admin's own are explained. */
+function windowsOf(data: pb.SocketData | undefined): Record<string, VNode | undefined> {
+  const isOurs = pulse.value.insight?.state === "ok";
+  function fact(bytes: bigint | undefined, sender: string): VNode | undefined {
+    if (bytes === undefined) return undefined;
+    return (
+      <>
+        <span class={isOurs && bytes <= 0n ? "bad" : ""}>{formatCount(bytes)} bytes</span>{" "}
+        {isOurs && <span class="faint">that {sender} may still send</span>}
+      </>
+    );
+  }
+  const local = fact(data?.localFlowControlWindow, "this end");
+  const remote = fact(data?.remoteFlowControlWindow, "the peer");
+  return {
+    "Local window": local,
+    "Remote window": remote,
+    "Which is which": isOurs || !(local || remote) ? undefined : (
+      <span class="faint">
+        They are named as the server names them. In Go, Java and grpc-js, the remote window is what
+        this end may still send.
+      </span>
+    ),
+  };
 }
 
 function certificate(title: string, of: Certificate): VNode {

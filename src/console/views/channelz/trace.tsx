@@ -12,10 +12,15 @@ import { ago, clockTime } from "../../ui/time.tsx";
 
 const maxEvents = 200;
 
+export const missingTraceAdvice =
+  "grpc-java keeps a trace only if the channel’s builder sets maxTraceEvents.";
+
 /** A timeline of an entity's events, newest first. */
 export function Trace(
-  { trace, children }: {
+  { trace, advice, children }: {
     trace?: pb.ChannelTrace;
+    /** How to turn the trace on, for when there is none. */
+    advice?: string;
     children?: ComponentChildren;
   },
 ): VNode {
@@ -27,7 +32,9 @@ export function Trace(
       {children}
       {events.length > 0
         ? <ol class="timeline">{events.map(item)}</ol>
-        : <Notice icon="empty" title="No event has been traced" />}
+        : trace
+        ? <Notice icon="empty" title="No event has been traced" />
+        : <Notice icon="absent" title="The process keeps no trace of this">{advice}</Notice>}
     </Card>
   );
 }

@@ -25,6 +25,7 @@ export function Errors(): VNode {
       <Heading title="Errors">
         {(hasSeveral || filter) && <FilterBox what="Errors" value={filter} onInput={setFilter} />}
       </Heading>
+      <FindingsAbout href={href(["errors"])} />
       <Loaded reading={insight} service="Insight">
         {(value) =>
           value.coverage

@@ -3,7 +3,7 @@ import * as pb from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, timeOf } from "../../../inspect/format.ts";
 import { methodOf } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
-import { instanceName } from "../../ui/instance-name.ts";
+import { instanceName } from "../../data/instance-name.ts";
 import { callHref, errorHref, instanceHref, MethodLink, TraceLink } from "../../ui/links.tsx";
 import { Facts } from "../../ui/panels.tsx";
 import { ago } from "../../ui/time.tsx";

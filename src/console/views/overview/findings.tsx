@@ -1,12 +1,14 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import { blindSpots } from "../../../inspect/diagnosis/blind-spots.ts";
+import { instanceNames } from "../../data/instance-name.ts";
 import { useStore } from "../../data/store.ts";
-import { type Survey, survey } from "../../data/survey.ts";
-import { FindingList } from "../../ui/finding-list.tsx";
+import { ongoing, type Survey, survey } from "../../data/survey.ts";
+import { FaultList } from "../../ui/finding-list.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 
 /** So many leave room for the charts on the first screen. */
-const shownAtFirst = 4;
+const shownAtFirst = 3;
 const maxShown = 200;
 
 const sources = {
@@ -15,6 +17,9 @@ const sources = {
   health: "health",
   xds: "xDS",
 } as const;
+
+const withoutInsight = "There is no Insight service, so methods, thrown errors and the process " +
+  "are not seen.";
 
 export function Findings(): VNode {
   const found = useStore(survey);
@@ -26,10 +31,12 @@ export function Findings(): VNode {
       </Card>
     );
   }
-  const { findings } = found;
+  const { faults } = found;
+  const count = ongoing(faults).length;
   const checked = sourcesIn(found, "ok");
-  const beyond = Math.min(findings.length, maxShown) - shownAtFirst;
-  const more = findings.length > 0 && (
+  const unseen = count === 0 || all ? unseenIn(found) : [];
+  const beyond = Math.min(faults.length, maxShown) - shownAtFirst;
+  const more = faults.length > 0 && (
     <button
       type="button"
       class="quiet"
@@ -39,18 +46,32 @@ export function Findings(): VNode {
       {all ? "Collapse" : beyond > 0 ? `Show ${beyond} more` : "Expand"}
     </button>
   );
+  const title = faults.length > 0 ? "Nothing looks wrong now" : "Nothing looks wrong";
   return (
-    <Card title="Findings" count={findings.length} note={gapsOf(found)} actions={more}>
-      {findings.length > 0
-        ? <FindingList findings={findings.slice(0, all ? maxShown : shownAtFirst)} brief={!all} />
-        : checked
-        ? (
-          <Notice icon="check" tone="good" title="Nothing looks wrong">
-            Checked {checked}.
-          </Notice>
-        )
-        : <Notice icon="absent" title="No admin service answers, so nothing was checked" />}
+    <Card title="Findings" count={count} note={gapsOf(found)} actions={more}>
+      {count === 0 && (checked
+        ? <Notice icon="check" tone="good" title={title}>Checked {checked}.</Notice>
+        : <Notice icon="absent" title="No admin service answers, so nothing was checked" />)}
+      {faults.length > 0 && (
+        <FaultList faults={faults.slice(0, all ? maxShown : shownAtFirst)} brief={!all} />
+      )}
+      {checked && unseen.length > 0 && (
+        <p class="unseen">
+          <b>Not looked at:</b> {unseen.join(" ")}
+        </p>
+      )}
     </Card>
+  );
+}
+
+/** What the processes do not record. A sentence that is true of only some of them names those. */
+function unseenIn({ inspections }: Survey): string[] {
+  const spots = [...inspections].flatMap(([id, { insight }]) =>
+    (insight.state === "absent" ? [withoutInsight] : blindSpots(insight.value))
+      .map((line) => ({ id, line }))
+  );
+  return [...Map.groupBy(spots, ({ line }) => line)].map(([line, alike]) =>
+    alike.length < inspections.size ? `${line} (${instanceNames(alike.map(({ id }) => id))})` : line
   );
 }
 
