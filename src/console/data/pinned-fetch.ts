@@ -5,7 +5,15 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import { instanceHeader } from "../../notation/instance-header.ts";
 import { noteRelay, relay } from "./relay.ts";
-import { followed, nameless, type Obstacle, obstacle, sight, unread } from "./sightings.ts";
+import {
+  followed,
+  nameless,
+  type Obstacle,
+  obstacle,
+  recentObstacle,
+  sight,
+  unread,
+} from "./sightings.ts";
 
 /** A browser opens so many HTTP/1.1 connections to a host, and a balancer may choose by connection. */
 export const browserConnections = 6;
@@ -55,7 +63,7 @@ async function insist(id: string, url: RequestInfo | URL, init: RequestInit): Pr
     if (response?.ok) response.body?.cancel().catch(() => {});
   }
 
-  for (let tries = 0; !found && tries < triesAllowed();) {
+  for (let tries = 0; !found && tries < Math.min(triesForEachProcess * processCount(), maxTries);) {
     // One request at a time would keep taking the same connection.
     const width = tries < 3 ? 1 : browserConnections;
     tries += width;
@@ -76,7 +84,7 @@ async function fetchUnlessSilent(
   url: RequestInfo | URL,
   init: RequestInit,
 ): Promise<Response | undefined> {
-  if (followed.size + unread.value.size < 2) return fetchFromAny(url, init);
+  if (processCount() < 2) return fetchFromAny(url, init);
   const silence = new AbortController();
   const timer = setTimeout(() => silence.abort(), patienceMs);
   const signal = AbortSignal.any([silence.signal, init.signal ?? silence.signal]);
@@ -89,12 +97,9 @@ async function fetchUnlessSilent(
   }
 }
 
-function triesAllowed(): number {
-  const hidden = obstacle.value ? 3 : 0;
-  return Math.min(
-    triesForEachProcess * (followed.size + unread.value.size + hidden || 1),
-    maxTries,
-  );
+/** How many processes the balancer seems to choose from. An obstacle can stand for several. */
+function processCount(): number {
+  return followed.size + unread.value.size + (recentObstacle() ? 3 : 0) || 1;
 }
 
 function isFrom(id: string, response: Response): boolean {

@@ -10,7 +10,7 @@ import { forgetMissing } from "./missing.ts";
 import { hourMs } from "./past.ts";
 import { rangeMs } from "./range.ts";
 import type { Replica, Trouble } from "./replica.ts";
-import { isLive, readRoster, restartedAt, roster } from "./roster.ts";
+import { isLive, paced, readRoster, restartedAt, roster } from "./roster.ts";
 import { currentScope, type Scope } from "./scope.ts";
 import { unread } from "./sightings.ts";
 import { Store } from "./store.ts";
@@ -94,7 +94,9 @@ async function beat(signal: AbortSignal): Promise<number> {
   if (trouble) return trouble.state === "refused" ? slowBeatMs : beatMs;
   // A browser allows six HTTP/1.1 connections to a host, so hidden tabs must not each hold one.
   if (hidden.value) return slowBeatMs;
-  if (roster.value.length > 1) return Math.max(fleetBeatMs, 2 * (performance.now() - started));
+  if (roster.value.length > 1) {
+    return Math.max(paced(fleetBeatMs), Math.min(2 * (performance.now() - started), slowBeatMs));
+  }
 
   const [only] = roster.value;
   if (only.history.size === 0) {

@@ -39,13 +39,14 @@ export function recordedPoints(
     failureRate: 0,
   }));
 
-  for (const { past } of replicas) {
+  for (const { past, identity } of replicas) {
     const history = past.calls.get(key);
     if (!history) continue;
     stepTimes(history).forEach((start, entry) => {
       const point = points[Math.round(start / stepMs) - first];
       if (!point) return;
-      const seconds = Math.min(Math.max(past.time - start, minStepMs), stepMs) / 1000;
+      const from = Math.max(start, timeOf(identity?.startTime) ?? 0);
+      const seconds = Math.max(Math.min(start + stepMs, past.time) - from, minStepMs) / 1000;
       point.rate! += history.calls[entry] / seconds;
       point.failureRate! += history.failed[entry] / seconds;
       point.p50 = higher(point.p50, history.p50Ms[entry]);

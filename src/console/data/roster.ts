@@ -25,6 +25,14 @@ export function isLive({ trouble }: Replica): boolean {
   return trouble === undefined;
 }
 
+/**
+ * The least time between two rounds of reads. Behind a balancer, each process also refuses the
+ * requests for the others, so the time grows with their number to keep its load the same.
+ */
+export function paced(intervalMs: number): number {
+  return relay.value ? intervalMs : intervalMs * Math.max(followed.size / 4, 1);
+}
+
 /** Reads each process that answers, old and new. If none does, it says why. */
 export async function readRoster(
   read: (replica: Replica) => Promise<void>,

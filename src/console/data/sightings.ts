@@ -23,3 +23,11 @@ export interface Obstacle {
 
 /** The latest one. */
 export const obstacle = new Store<Obstacle | undefined>(undefined);
+
+/** An obstacle that has not been met for this long is taken to be gone. */
+const obstacleMs = 60_000;
+
+export function recentObstacle(): Obstacle["kind"] | undefined {
+  const { kind, at = 0 } = obstacle.value ?? {};
+  return Date.now() - at < obstacleMs ? kind : undefined;
+}

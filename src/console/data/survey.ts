@@ -12,7 +12,7 @@ import { historyDepthMs, pulse } from "./pulse.ts";
 import { rangeMs } from "./range.ts";
 import { relay } from "./relay.ts";
 import type { Replica } from "./replica.ts";
-import { isLive } from "./roster.ts";
+import { isLive, paced } from "./roster.ts";
 import { Store } from "./store.ts";
 
 /** Each socket and subchannel costs a call, so a large process is only sampled, and one of many less. */
@@ -50,7 +50,7 @@ export function followSurvey(): void {
     if (replicas.length === 0) return;
     poll(
       (options) => read(replicas, options),
-      sole ? soleIntervalMs : fleetIntervalMs,
+      sole ? soleIntervalMs : paced(fleetIntervalMs),
       running.stop.signal,
       ({ value }) => value && survey.set(value),
     );

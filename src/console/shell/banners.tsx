@@ -3,7 +3,7 @@ import { baseUrl } from "../data/address.ts";
 import { connection, outage, pulse } from "../data/pulse.ts";
 import { relay } from "../data/relay.ts";
 import { isCrowded, isLive, maxBehindBalancer, restartedAt } from "../data/roster.ts";
-import { type Obstacle, obstacle } from "../data/sightings.ts";
+import { type Obstacle, obstacle, recentObstacle } from "../data/sightings.ts";
 import { useStore } from "../data/store.ts";
 import { paused } from "../data/waiting.ts";
 import { failureText } from "../ui/failure-text.ts";
@@ -11,9 +11,6 @@ import { Icon, type IconName } from "../ui/icon.tsx";
 import { instanceName, instanceNames } from "../data/instance-name.ts";
 import { Notice, type Tone } from "../ui/panels.tsx";
 import { clockTime, utcTime } from "../ui/time.tsx";
-
-/** For how long one answer that names no process is held against the page's completeness. */
-const obstacleMs = 60_000;
 
 const obstacles: Record<Obstacle["kind"], string> = {
   "refusal":
@@ -102,7 +99,7 @@ export function Banners(): VNode | null {
 /** The processes that are behind the address, and are not in the figures. */
 function OutOfReach(): VNode | null {
   const { replicas, sole } = useStore(pulse);
-  const blocked = useStore(obstacle);
+  useStore(obstacle);
   const hasTooMany = useStore(isCrowded);
   const lost = replicas.filter((replica) => !isLive(replica));
   if (sole?.trouble) {
@@ -113,10 +110,10 @@ function OutOfReach(): VNode | null {
       </Banner>
     );
   }
-  const isBlocked = blocked && Date.now() - blocked.at < obstacleMs;
+  const blocked = recentObstacle();
   const reasons = [
     lost.length > 0 && `No answer from ${instanceNames(lost.map(({ id }) => id))}.`,
-    isBlocked && obstacles[blocked.kind],
+    blocked && obstacles[blocked],
     hasTooMany &&
     `More than ${maxBehindBalancer} answer here, and the page reads no more. connect-admin TARGET ui does.`,
   ].filter(Boolean);

@@ -9,6 +9,7 @@ import { instanceName, instanceNames } from "../data/instance-name.ts";
 import { findingHref } from "./links.tsx";
 import { ago, clockTime } from "./time.tsx";
 
+const briefEvidence = 2;
 const briefEffects = 3;
 
 /** Each fault is its cause, with its effects beneath. `brief` cuts the evidence and the effects. */
@@ -31,7 +32,9 @@ export function FaultList(
                 <a href={hrefOf(cause)}>{summary}</a> {where(cause)} {when(cause)}
               </header>
               <div class="evidence" title={brief ? evidence.join("\n") : undefined}>
-                {evidence.map((line, at) => <p key={at}>{`${line} `}</p>)}
+                {evidence.slice(0, brief ? briefEvidence : undefined).map((line, at) => (
+                  <p key={at}>{line}</p>
+                ))}
               </div>
               {effects.length > 0 && (
                 <ul class="effects" aria-label="Effects">

@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import type { Stats } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatShare, timeOf } from "../../inspect/format.ts";
 import { total } from "../../inspect/insight.ts";
 import { faultCodes, statusNames } from "../../notation/status-names.ts";
@@ -9,7 +10,7 @@ import { isLive } from "../data/roster.ts";
 import { useStore } from "../data/store.ts";
 import { ongoing, survey } from "../data/survey.ts";
 import { Badge } from "../ui/badge.tsx";
-import { durationColumn, failuresColumn, minor, numberColumn, timeColumn } from "../ui/columns.tsx";
+import { durationColumn, failuresColumn, minor, numberColumn } from "../ui/columns.tsx";
 import { instanceName } from "../data/instance-name.ts";
 import { failureText } from "../ui/failure-text.ts";
 import { instanceHref } from "../ui/links.tsx";
@@ -18,13 +19,18 @@ import { clockTime } from "../ui/time.tsx";
 import { formatRate, recentOf } from "./calls/recent.ts";
 
 /** The served calls of a process that answers. The old figures of one that does not would mislead. */
-function statsOf(replica: Replica) {
+function statsOf(replica: Replica): Stats | undefined {
   return isLive(replica) ? replica.insight?.value?.serverTotal : undefined;
 }
 
-function lastMinuteOf(replica: Replica) {
+function lastMinuteOf(replica: Replica): ReturnType<typeof recentOf> | undefined {
   const stats = statsOf(replica);
   return stats && recentOf(stats, replica.insight!.value);
+}
+
+function uptimeOf(replica: Replica): number | undefined {
+  const start = timeOf(replica.identity?.startTime);
+  return start && isLive(replica) ? Math.round((replica.time - start) / 1000) * 1000 : undefined;
 }
 
 function healthOf(replica: Replica): string | undefined {
@@ -87,7 +93,7 @@ const figures: Column<Replica>[] = [
     return stats && countersOf(stats).failed;
   })),
   minor({ title: "Version", value: ({ identity }) => identity?.version }),
-  minor(timeColumn("Up since", ({ identity }) => timeOf(identity?.startTime))),
+  minor(durationColumn("Uptime", uptimeOf)),
 ];
 
 /** Every process that the page has met. Each leads to the view at `path`, for that one alone. */

@@ -5,7 +5,9 @@ import { href } from "../data/address.ts";
 import { pulse } from "../data/pulse.ts";
 import { rangeMs } from "../data/range.ts";
 import { stepTimes } from "../data/recorded-points.ts";
+import { relay } from "../data/relay.ts";
 import type { Replica } from "../data/replica.ts";
+import { roster } from "../data/roster.ts";
 import { useStore } from "../data/store.ts";
 import { Chart, type Line } from "../ui/chart.tsx";
 import { durationColumn, minor, timeColumn } from "../ui/columns.tsx";
@@ -132,6 +134,8 @@ function Vitals({ process, replica }: { process: pb.Process; replica: Replica })
   );
 }
 
+const aloneNote = "the only one that has answered at this address; a balancer may hide others";
+
 function Identity({ instance, limits }: { instance: pb.Instance; limits: pb.CallLimit[] }): VNode {
   const places = limits.map(({ serverId, running, max, refused }) => (
     <div key={serverId}>
@@ -140,8 +144,9 @@ function Identity({ instance, limits }: { instance: pb.Instance; limits: pb.Call
       calls, and has refused <span class={refused ? "bad" : ""}>{formatCount(refused)}</span>
     </div>
   ));
+  const isAlone = roster.value.length === 1 && !relay.value;
   return (
-    <Card title="Instance">
+    <Card title="Instance" note={isAlone ? aloneNote : undefined}>
       <Facts
         items={{
           "App": `${instance.name} ${instance.version}`.trim(),

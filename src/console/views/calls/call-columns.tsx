@@ -8,6 +8,7 @@ import { statusColumn, timeColumn } from "../../ui/columns.tsx";
 import { instanceName } from "../../data/instance-name.ts";
 import { callHref, entityHref, entityLink, MethodLink, TraceLink } from "../../ui/links.tsx";
 import type { Column } from "../../ui/table.tsx";
+import { typeOf } from "../errors/thrown-card.tsx";
 
 export function took({ duration }: Call): number | undefined {
   return duration && millis(duration);
@@ -21,7 +22,7 @@ export function endOf(call: Call): number | undefined {
 /** A call's status message. "internal error" says nothing, so the kind of what was thrown follows. */
 export function reasonOf({ message, thrownId }: Call): string {
   const group = pulse.value.insight?.value?.thrown.find(({ id }) => id === thrownId);
-  const type = group?.chain[0]?.type;
+  const type = group && typeOf(group);
   return type && type !== "ConnectError" ? `${message} (threw ${type})` : message;
 }
 

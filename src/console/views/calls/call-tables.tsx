@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Call } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, timeOf } from "../../../inspect/format.ts";
+import { methodLabel } from "../../../inspect/insight.ts";
 import { withAdminCalls } from "../../data/pulse.ts";
 import { relay } from "../../data/relay.ts";
 import { instanceOf } from "../../data/seen-calls.ts";
@@ -48,6 +49,17 @@ function kindOfFailure(call: Call): string {
   return JSON.stringify([instanceOf(call), side, method, target, code, wording, thrownId]);
 }
 
+const methodWithTarget: Column<Call> = {
+  ...method,
+  value: methodLabel,
+  cell: (call) => (
+    <>
+      {method.cell(call)}
+      {call.target && <div class="note">outgoing to {call.target}</div>}
+    </>
+  ),
+};
+
 export function FailuresTable({ calls }: Calls): VNode {
   const [folds, setFolds] = useState(true);
   const kinds = [...Map.groupBy(calls, kindOfFailure).values()];
@@ -71,12 +83,13 @@ export function FailuresTable({ calls }: Calls): VNode {
       rows={isFolded ? [...repeats.keys()] : calls}
       columns={[
         minor(ended),
-        method,
+        methodWithTarget,
         status,
         ...isFolded ? [times] : [],
         { title: "Message", value: reasonOf, kind: "prose" },
         minor(durationColumn("Took", took)),
-        peer,
+        // The repeats of a failure can have many peers.
+        ...isFolded ? [] : [peer],
         ...identityColumns(calls),
       ]}
       pageSize={10}

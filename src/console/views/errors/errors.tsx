@@ -11,7 +11,7 @@ import { errorHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Heading, Notice } from "../../ui/panels.tsx";
 import { StraysTable } from "./strays-table.tsx";
-import { ThrownCard } from "./thrown-card.tsx";
+import { ThrownCard, typeOf } from "./thrown-card.tsx";
 
 /** So many leave the table below them within reach. */
 const shownAtFirst = 6;
@@ -62,9 +62,11 @@ function Groups({ insight, filter }: { insight: Insight; filter: string }): VNod
     );
   }
   const matches = matcher(filter);
-  // The order of the latest throw would change every second.
+  // The app's own live errors come first, the newest kind on top. The order of the latest throw
+  // would change every second.
   const groups = insight.thrown.filter((group) => matches(textOf(group))).sort((a, b) =>
     Number(b.recentCount > 0) - Number(a.recentCount > 0) ||
+    Number(Boolean(a.failedDependency)) - Number(Boolean(b.failedDependency)) ||
     (timeOf(b.firstTime) ?? 0) - (timeOf(a.firstTime) ?? 0)
   );
   const shown = showsAll ? groups : groups.slice(0, shownAtFirst);
@@ -99,7 +101,7 @@ export function ThrownPage({ path: [, id] }: Route): VNode {
   return (
     <>
       <Heading
-        title={group?.chain[0]?.type ?? "Error"}
+        title={group ? typeOf(group) : "Error"}
         trail={{ title: "Errors", href: href(["errors"]) }}
       />
       <FindingsAbout href={errorHref(id)} />

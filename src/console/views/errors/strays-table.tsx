@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { type Stray, StrayKind } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { timeOf } from "../../../inspect/format.ts";
+import { isAdminService } from "../../data/transport.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { minor, numberColumn, timeColumn } from "../../ui/columns.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
@@ -45,7 +46,7 @@ const columns: Column<Stray>[] = [
     cell: ({ peer, userAgent }) => (
       <>
         {peer}
-        <div class="note">{userAgent}</div>
+        <div class="note clipped" title={userAgent}>{userAgent}</div>
       </>
     ),
     minor: true,
@@ -53,11 +54,15 @@ const columns: Column<Stray>[] = [
 ];
 
 export function StraysTable({ strays, note }: { strays: Stray[]; note?: string }): VNode {
+  // The console and the CLI find out which admin services there are by calling them.
+  const rows = strays.filter(({ kind, path }) =>
+    kind !== StrayKind.UNKNOWN_METHOD || !isAdminService(path.split("/").at(-2) ?? "")
+  );
   return (
     <Table
       title="Requests that were no call"
       note={note}
-      rows={strays}
+      rows={rows}
       columns={columns}
       pageSize={10}
       empty="None has been seen"

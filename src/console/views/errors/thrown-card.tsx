@@ -15,10 +15,16 @@ const throwers: Partial<Record<pb.Thrower, string>> = {
   [pb.Thrower.INTERCEPTOR]: "an interceptor",
 };
 
+/** The class of the error that was thrown at the group's place, which may be a cause of the first. */
+export function typeOf({ chain }: pb.ThrownGroup): string {
+  const placed = chain.findLast(({ stack }) => stack.some(({ isApp }) => isApp));
+  return (placed ?? chain[0])?.type ?? "Error";
+}
+
 /** "TypeError at shop.ts:31". */
-export function titleOf({ chain, place }: pb.ThrownGroup): string {
-  const type = chain[0]?.type ?? "An error";
-  return place ? `${type} at ${place.file.replace(/.*[/\\]/, "")}:${place.line}` : type;
+export function titleOf(group: pb.ThrownGroup): string {
+  const { place } = group;
+  return typeOf(group) + (place ? ` at ${place.file.replace(/.*[/\\]/, "")}:${place.line}` : "");
 }
 
 /** One group of thrown errors: its latest chain of causes, and how often and where it is thrown. */
@@ -46,7 +52,8 @@ export function ThrownCard({ group, note }: { group: pb.ThrownGroup; note?: stri
               in the last minute, {formatCount(group.count)} in all
             </>
           ),
-          "Seen": <>last {ago(timeOf(group.lastTime))}, first {ago(timeOf(group.firstTime))}</>,
+          "Last": ago(timeOf(group.lastTime)),
+          "First": ago(timeOf(group.firstTime)),
           "Methods": methods.map(([name, count]) => (
             <div key={name}>
               <MethodLink method={{ side: pb.Side.SERVER, name, target: "" }} />{" "}
@@ -54,7 +61,7 @@ export function ThrownCard({ group, note }: { group: pb.ThrownGroup; note?: stri
             </div>
           )),
           "Instances": pulse.value.sole ? undefined : instancesOf(group),
-          "Passed on from": failedDependency && <MethodLink method={methodOf(failedDependency)} />,
+          "Came from": failedDependency && <MethodLink method={methodOf(failedDependency)} />,
           "Latest call": lastCall && (
             <>
               <a href={callHref(lastCall)}>#{String(lastCall.id)}</a>{" "}

@@ -38,11 +38,11 @@ export function Overview({ query }: Route): VNode {
         />
         <RangeSwitch />
       </Heading>
-      {!sole && <InstancesTable note={found} />}
       <div class="split">
         <Findings />
         <Health />
       </div>
+      {!sole && <InstancesTable note={found} />}
       {history.has(side) && <Charts points={points} stats={insight?.value?.[`${side}Total`]} />}
       {insight?.value
         ? <Methods insight={insight.value} side={side === "client" ? Side.CLIENT : Side.SERVER} />
