@@ -139,19 +139,12 @@ Deno.test("the console shows the calls that were made", needs("chromium"), async
   );
 
   await t.step("the charts draw calls as they fail, and the slowest are listed", async () => {
-    const redRows = (canvas) => {
-      const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-      const rows = new Set();
-      for (let at = 0; at < data.length; at += 4) {
-        if (data[at] > 190 && data[at + 1] < 60) rows.add(Math.floor(at / 4 / canvas.width));
-      }
-      return rows.size;
-    };
+    const heightOf = (path) => path.getBBox().height;
     await eventually(async () => {
       await assert.rejects(client.cacheable({ failCode: Code.Aborted, delayMs: 100 }));
       assert.match(await card("Rate").innerText(), /calls [\d.]*[1-9][\d.]*\/s$/);
-      assert.match(await card("Latency").innerText(), /p50 \d[^]*p90 \d[^]*p99 \d/);
-      assert(await card("Errors").locator("canvas").evaluate(redRows) > 20);
+      assert.match(await card("Latency").innerText(), /p50 \d[^]*p99 \d/);
+      assert(await card("Errors").locator(".bad .area").evaluate(heightOf) > 20);
     });
     await page.keyboard.press("2");
     await card("Slowest").getByRole("searchbox").fill("aborted incoming");

@@ -40,7 +40,8 @@ Deno.test("the console shows servers, channels and sockets", needs("chromium"), 
       { Server: "admin" },
     ]);
     await page.getByRole("link", { name: "<i>app</i>" }).click();
-    assert.equal(new URL(page.url()).hash, `#/servers/${serverNamed("<i>app</i>").id}`);
+    const { id } = serverNamed("<i>app</i>");
+    assert.match(new URL(page.url()).hash, new RegExp(`^#/servers/${id}\\?instance=\\w+$`));
     await tab.hasFacts({ "Calls started": "5", "Failed": "1", "In flight": "0" });
     await tab.hasRows("Sockets", [{ Security: /^TLS_/, Streams: "5", Received: "5", Sent: "4" }]);
     await card("Trace").getByText(`Listening on ${address}`).waitFor();

@@ -115,7 +115,7 @@ Deno.test("the page is open, holds no data, and takes only GET and HEAD", async 
   const [get, head, post] = await Promise.all(["GET", "HEAD", "POST"].map(ask));
   const page = await get.text();
   assert(!page.includes(Echo.typeName));
-  assert.match(page, /Copyright \(c\) 2015-present Jason Miller[^]*Leon Sorokin/);
+  assert.match(page, /Copyright \(c\) 2015-present Jason Miller/);
   assert.match(
     get.headers.get("content-security-policy"),
     /^default-src 'none'; script-src 'sha256-/,

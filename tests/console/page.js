@@ -31,6 +31,9 @@ export async function openConsole(browser, url, options) {
     /** Waits until a table has just these rows, each given by some of its columns. */
     hasRows: (title, expected) =>
       eventually(async () => assertLike(await card(title).evaluate(readTable), expected)),
+    /** Waits until the text of a card matches. */
+    hasText: (title, pattern) =>
+      eventually(async () => assert.match(await card(title).innerText(), pattern)),
     /** Waits until the labelled values of a card, or else the page's large figures, include these. */
     hasFacts: (expected, title) =>
       eventually(async () => {

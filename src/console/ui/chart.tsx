@@ -70,7 +70,7 @@ export function Chart(props: ChartProps): VNode {
             {clockTime(time * 1000).slice(0, ticks.step < 60 ? 8 : 5)}
           </span>
         ))}
-        <svg viewBox="0 0 100 100" preserveAspectRatio="none">
+        <svg viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">
           {lines.map(({ label, colour, values }) => {
             const ys = values.map((value) => value === null ? null : yOf(value));
             const { stroke, area } = pathsOf(xs, ys);

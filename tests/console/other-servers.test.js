@@ -1,0 +1,131 @@
+/** Servers with a past, older servers and those of other languages, each played by a stand-in. */
+import { durationFromMs, durationMs, timestampFromMs } from "@bufbuild/protobuf/wkt";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { adminRoutes } from "connect-admin";
+import { Channelz, InsightService } from "connect-admin/schemas";
+import assert from "node:assert/strict";
+import { launchChromium } from "../support/browser.js";
+import { listenHttp1 } from "../support/node-server.js";
+import { needs } from "../support/tools.js";
+import { openConsole } from "./page.js";
+
+const stepMs = 10_000;
+
+function serveInsight(insightFor) {
+  const getInsight = (request) => ({ insight: insightFor(request) });
+  const routes = (router) =>
+    adminRoutes(router.service(InsightService, { getInsight }), { access: "open", insight: false });
+  return listenHttp1({ routes });
+}
+
+/** It has served 5 calls a second for an hour, but 50 a second until half an hour ago. */
+function insightWithPast({ history }) {
+  const now = Math.floor(Date.now() / stepMs) * stepMs + stepMs / 2;
+  const length = Math.ceil((history ? durationMs(history) : 0) / stepMs);
+  const start = now + stepMs / 2 - length * stepMs;
+  const steps = Array.from({ length }, (_, at) => at);
+  const column = (value) => steps.map(() => value);
+  return {
+    time: timestampFromMs(now),
+    coverage: { linkedCalls: true, unknownPaths: true },
+    serverHistory: {
+      startTime: timestampFromMs(start),
+      step: durationFromMs(stepMs),
+      steps,
+      calls: steps.map((at) => now - (start + at * stepMs) > 1_800_000 ? 500 : 50),
+      ...Object.fromEntries(
+        ["failed", "cancelled", "faults", "topCode", "meanDependencyMs"].map((n) => [n, column(0)]),
+      ),
+      ...Object.fromEntries(["p50Ms", "p99Ms", "meanMs"].map((name) => [name, column(3)])),
+    },
+  };
+}
+
+/** As grpc-java answers when `maxTraceEvents` is not set. */
+function javaChannelz() {
+  const local = {
+    address: {
+      case: "tcpipAddress",
+      value: { ipAddress: Uint8Array.of(127, 0, 0, 1), port: 9090 },
+    },
+  };
+  const listener = { socketId: 3n, name: "ListenSocket{logId=3, channel=[id: 0x6a45d259]}" };
+  const server = { ref: { serverId: 2n, name: "ServerImpl{logId=2}" }, listenSocket: [listener] };
+  const channel = { ref: { channelId: 4n }, data: { target: "stock:443" } };
+  const data = { localFlowControlWindow: 0n, remoteFlowControlWindow: 1000n };
+  return {
+    getServers: () => ({ server: [server], end: true }),
+    getServerSockets: () => ({ end: true }),
+    getTopChannels: () => ({ channel: [channel], end: true }),
+    getChannel: () => ({ channel }),
+    getSocket: ({ socketId }) => ({ socket: { ref: { socketId }, local, data } }),
+  };
+}
+
+Deno.test("the console shows what each kind of server can give", needs("chromium"), async (t) => {
+  await using browser = await launchChromium();
+
+  await t.step("charts are full when the page opens, as far back as the time range", async () => {
+    await using server = await serveInsight(insightWithPast);
+    await using tab = await openConsole(browser, `${server.url}/_admin/`);
+    const pointAtStart = () =>
+      tab.card("Rate").getByRole("img").hover({ position: { x: 5, y: 20 } });
+    await pointAtStart();
+    await tab.hasText("Rate", /calls 5\/s/);
+    await tab.page.getByRole("button", { name: "1 h" }).click();
+    await pointAtStart();
+    await tab.hasText("Rate", /calls 50\/s/);
+    await tab.hasText(
+      "Findings",
+      /Nothing looks wrong[^]*Not looked at: Thrown errors are withheld/,
+    );
+    await tab.page.getByRole("navigation").getByText("Errors").click();
+    await tab.shows("Open access shows none");
+    assert.equal(new URL(tab.page.url()).hash, "#/errors?range=1h");
+  });
+
+  await t.step("an older server is charted from its counts, and says what it lacks", async () => {
+    let ended = 0n;
+    await using server = await serveInsight(() => ({
+      time: timestampFromMs(Date.now()),
+      serverTotal: { byCode: { OK: ended += 10n } },
+    }));
+    await using tab = await openConsole(browser, `${server.url}/_admin/`);
+    await tab.hasText("Findings", /Not looked at: This server's connect-admin is older/);
+    await tab.hasText("Rate", /calls [1-9][\d.]*\/s/);
+    await tab.go("#/errors");
+    await tab.shows("This server does not record thrown errors");
+    await tab.go("#/process");
+    await tab.shows("There are no figures of the process");
+  });
+
+  await t.step("grpc-java has its addresses, advice on traces and its own windows", async () => {
+    const routes = (router) =>
+      adminRoutes(router.service(Channelz, javaChannelz()), { access: "open", insight: false });
+    await using server = await listenHttp1({ routes });
+    await using tab = await openConsole(browser, `${server.url}/_admin/#/servers`);
+    await tab.hasRows("Servers", [{ "Server": "server 2", "Listening on": "127.0.0.1:9090" }]);
+    await tab.go("#/channels/4");
+    await tab.hasText("Trace", /keeps no trace[^]*maxTraceEvents/);
+    await tab.go("#/sockets/5");
+    await tab.hasFacts({
+      "Local window": /^0 bytes\s*$/,
+      "Which is which": /In Go, Java and grpc-js, the remote window is what this end may/,
+    }, "Activity");
+  });
+
+  await t.step("a refusal by the app's own auth is not blamed on the token", async () => {
+    const wantJwt = () => () => Promise.reject(new ConnectError("no JWT", Code.Unauthenticated));
+    await using server = await listenHttp1({
+      routes: (router) => adminRoutes(router, { access: { token: "right" } }),
+      interceptors: [wantJwt],
+    });
+    await using tab = await openConsole(browser, `${server.url}/_admin/#token=right`);
+    await tab.shows("The app’s own auth refused the console");
+    const text = await tab.page.getByRole("main").innerText();
+    assert.match(text, /pass interceptors: \[\] to adminRoutes[^]*The app says: no JWT/);
+    assert.doesNotMatch(text, /token (was refused|is wrong)/);
+    await tab.page.goto(`${server.url}/_admin/#token=wrong`);
+    await tab.shows("The token was refused");
+  });
+});
