@@ -21,7 +21,7 @@ export const maxListed = 50_000;
 
 /** Empty for grpc-java's names, which are whole objects as text: "ServerImpl{logId=2, ...}". */
 export function nameOf(ref: { name: string } | undefined): string {
-  return ref && !/^\w+\{logId=/.test(ref.name) ? ref.name : "";
+  return ref && !/^\w+\{\w+=/.test(ref.name) ? ref.name : "";
 }
 
 interface EntityProps<Kind extends keyof Entities> {

@@ -10,6 +10,9 @@ import { Card, Facts, Figures } from "../../ui/panels.tsx";
 import { ago, utcTime } from "../../ui/time.tsx";
 import { EntityPage, nameOf } from "./entity.tsx";
 
+/** grpc-java lists some thirty options, which start folded. */
+const maxOpenOptions = 8;
+
 export function Socket({ path }: Route): VNode {
   return (
     <EntityPage
@@ -27,6 +30,7 @@ export function Socket({ path }: Route): VNode {
 function details(socket: pb.Socket): VNode {
   const { data } = socket;
   const { local, remote } = certificatesOf(socket);
+  const options = data?.option.filter(({ value }) => value) ?? [];
   const failed = data?.streamsFailed ?? 0n;
   return (
     <>
@@ -48,9 +52,6 @@ function details(socket: pb.Socket): VNode {
               "Remote address": formatAddress(socket.remote),
               "Remote name": socket.remoteName,
               Security: securityOf(socket) || "None reported",
-              ...Object.fromEntries(
-                data?.option.map(({ name, value }) => [`Option ${name}`, value]) ?? [],
-              ),
             }}
           />
         </Card>
@@ -69,6 +70,12 @@ function details(socket: pb.Socket): VNode {
         {local && certificate("Local certificate", local)}
         {remote && certificate("Remote certificate", remote)}
       </div>
+      {options.length > 0 && (
+        <details class="card" open={options.length <= maxOpenOptions}>
+          <summary>Socket options</summary>
+          <pre>{options.map(({ name, value }) => `${name}: ${value}`).join("\n")}</pre>
+        </details>
+      )}
     </>
   );
 }

@@ -44,18 +44,26 @@ function item({ description, severity, timestamp, childRef }: pb.ChannelTraceEve
   const { CT_WARNING, CT_ERROR } = pb.ChannelTraceEvent_Severity;
   const state = /\b(READY|CONNECTING|TRANSIENT_FAILURE)\b/.exec(description)?.[1];
   const bySeverity = severity === CT_ERROR ? "bad" : severity === CT_WARNING ? "warn" : "neutral";
+  // grpc-java puts a whole stack trace in an event.
+  const [firstLine, ...moreLines] = description.trimEnd().split("\n");
   return (
     <li>
       <span class="faint">
         {at && `${clockTime(at)}${new Date(at).toISOString().slice(-5, -1)}`}
       </span>
       <i class={state ? toneOf(state) : bySeverity} />
-      <span>
-        {description} {entityLink(
+      <div>
+        {firstLine} {entityLink(
           childRef.case === "channelRef" ? "channel" : "subchannel",
           idOf(childRef.value),
         )}
-      </span>
+        {moreLines.length > 0 && (
+          <details>
+            <summary class="note">The rest of the event</summary>
+            <pre>{moreLines.join("\n")}</pre>
+          </details>
+        )}
+      </div>
       <span class="faint minor">{ago(at)}</span>
     </li>
   );

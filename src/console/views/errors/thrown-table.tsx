@@ -17,7 +17,7 @@ export function ThrownTable(
       rows={groups}
       columns={[
         linkColumn("Error", titleOf, ({ id }) => errorHref(id)),
-        numberColumn<ThrownGroup>("Count", ({ byMethod }) => byMethod[method]),
+        minor(numberColumn<ThrownGroup>("Count", ({ byMethod }) => byMethod[method])),
         minor(timeColumn<ThrownGroup>("Last", ({ lastTime }) => timeOf(lastTime))),
         { title: "Root cause", value: ({ chain }) => chain.at(-1)?.message, kind: "prose" },
       ]}
