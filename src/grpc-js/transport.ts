@@ -10,6 +10,7 @@ import { CountingTransport } from "../observe/counting-transport.ts";
 import { callTransport, type TransportSettings } from "../protocol/call-transport.ts";
 import type { Call } from "../registry/calls.ts";
 import { processState } from "../registry/process-state.ts";
+import { warnOfUnguardedSessions } from "../runtime/deno-faults.ts";
 import { channelClient } from "./channel-client.ts";
 import { findChannelz } from "./channelz-module.ts";
 import { mirrorOf } from "./mirror.ts";
@@ -62,6 +63,7 @@ const maxBytes = 0xffffffff;
  */
 export function createGrpcJsTransport(options: GrpcJsTransportOptions): GrpcJsTransport {
   const client = openClient(options);
+  warnOfUnguardedSessions();
   const transport = new ChannelTransport(client, options);
   dropped().register(client, client.getChannel(), client);
   const close = (): void => void (dropped().unregister(client) && client.close());

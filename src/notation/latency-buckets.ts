@@ -25,5 +25,10 @@ export function percentileOf(
   let rank = Math.ceil(total * percent / 100);
   let bucket = 0;
   while ((rank -= counts[bucket]) > 0) bucket++;
-  return Math.min(maxMs, floorMs * growth ** bucket * 2 / (1 + growth));
+  return Math.min(maxMs, midpointOf(bucket));
+}
+
+/** The value that stands for a bucket, in milliseconds. */
+export function midpointOf(bucket: number): number {
+  return floorMs * growth ** bucket * 2 / (1 + growth);
 }

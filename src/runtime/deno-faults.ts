@@ -17,6 +17,18 @@ export function deferDestroy(session: Http2Session): void {
   if (abortsAtDestroy) session.destroy = destroySoon;
 }
 
+let hasWarned = false;
+
+/** grpc-js keeps its sessions to itself, so there the crash remains. This says so once. */
+export function warnOfUnguardedSessions(): void {
+  if (!abortsAtDestroy || hasWarned) return;
+  hasWarned = true;
+  console.error(
+    `connect-admin: Deno ${process.versions.deno} can abort when an HTTP/2 connection of grpc-js ` +
+      "closes (denoland/deno#36788): use Deno 2.9.3 or Node, or openChannel and serve in its place",
+  );
+}
+
 function destroySoon(this: Http2Session, ...args: unknown[]): void {
   setImmediate(() => Object.getPrototypeOf(this).destroy.apply(this, args));
 }

@@ -6,13 +6,15 @@ import { createGrpcJsTransport, observeGrpcJs } from "connect-admin/grpc-js";
 import { InsightService } from "connect-admin/schemas";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { createSecureServer } from "node:http2";
+import { createSecureServer, createServer } from "node:http2";
 import { alsoOnNode } from "../support/also-on-node.js";
 import { createAuthority } from "../support/certificates.js";
 import { Echo, echo } from "../support/echo.js";
 import { eventually } from "../support/eventually.js";
 import { listen, listenHttp2 } from "../support/node-server.js";
+import { serveEcho } from "../support/served.js";
 import { collect, streamOf } from "../support/streams.js";
+import { frame } from "../support/transports.js";
 import { startGrpcJsServer } from "./server.js";
 
 /** A Connect backend with these methods in place of Echo's, and a client for it over grpc-js. */
@@ -332,3 +334,33 @@ Deno.test("a target that cannot work is refused at once", () => {
 });
 
 alsoOnNode(import.meta);
+
+Deno.test("messages before an error all arrive, however slowly they are read", async () => {
+  await using server = await serveEcho();
+  using transport = createGrpcJsTransport({ target: `127.0.0.1:${server.port}` });
+  const request = { count: 40, text: "x".repeat(2000), failCode: Code.Aborted };
+  for (const pause of [() => {}, () => new Promise((resolve) => setTimeout(resolve))]) {
+    let received = 0;
+    await assert.rejects(async () => {
+      for await (const _ of createClient(Echo, transport).serverStream(request)) {
+        received++;
+        await pause();
+      }
+    }, { code: Code.Aborted });
+    assert.equal(received, 40);
+  }
+});
+
+Deno.test("a response that grpc-js cannot read is internal", async () => {
+  const headers = { "content-type": "application/grpc", "grpc-encoding": "identity" };
+  await using server = await listen(
+    createServer().on("stream", (stream) => {
+      stream.on("error", () => {}).resume().respond(headers, { waitForTrailers: true });
+      stream.on("wantTrailers", () => stream.sendTrailers({ "grpc-status": "0" })).end(
+        frame([], 1),
+      );
+    }),
+  );
+  using transport = createGrpcJsTransport({ target: `127.0.0.1:${server.port}` });
+  await assert.rejects(createClient(Echo, transport).unary({}), { code: Code.Internal });
+});

@@ -52,11 +52,11 @@ const flood = { text: "flood ".repeat(150), count: 100 };
 
 function requestOf({ protocol, method, request, messages, fault, gzip, metadata, isSlowReader }) {
   const hang = fault === "cancel" || fault === "deadline";
-  const plain = toBinary(
+  const bytes = toBinary(
     EchoRequestSchema,
     create(EchoRequestSchema, { ...request, ...isSlowReader && flood, hang }),
   );
-  const message = gzip ? gzipSync(plain) : Buffer.from(plain);
+  const message = gzip ? gzipSync(bytes) : Buffer.from(bytes);
   const bare = protocol === "connect" && method === "Unary";
   const body = bare
     ? message
@@ -80,11 +80,14 @@ function requestOf({ protocol, method, request, messages, fault, gzip, metadata,
   return { headers, body: fault === "cut off" ? body.subarray(0, -1) : body };
 }
 
+/** Leaves out the symbols that Node adds. */
+const plain = (fields) => Object.fromEntries(Object.entries(fields));
+
 /** Sends a request. `heard` gets the response's headers and body, and `seen` its trailers. */
 function sendHttp2({ session }, headers, signal, seen, heard) {
   const stream = session.request(headers, { signal }).on("error", () => {});
-  stream.on("trailers", (fields) => seen.trailers = { ...fields });
-  return stream.on("response", (fields) => heard({ ...fields }, stream));
+  stream.on("trailers", (fields) => seen.trailers = plain(fields));
+  return stream.on("response", (fields) => heard(plain(fields), stream));
 }
 
 function sendHttp1({ port }, given, signal, seen, heard) {

@@ -1,4 +1,5 @@
-import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+/** The plain symptoms: calls that fail, and calls that take too long. */
+import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { idOf } from "../channelz.ts";
 import {
   formatCount,
@@ -6,60 +7,56 @@ import {
   formatRelative,
   formatShare,
   millis,
+  targetOf,
   timeOf,
 } from "../format.ts";
 import type { Graph } from "../graph.ts";
-import { failuresOf, methodLabel, total } from "../insight.ts";
+import { failuresOf } from "../insight.ts";
 import { nameOf } from "./connections.ts";
-import type { Finding } from "./finding.ts";
+import { isEveryday, isFailure, isFault, type MethodView, minCalls } from "./method-view.ts";
+import { presentMs, type Scene } from "./scene.ts";
+import type { Suspect } from "./suspects.ts";
+import { ageOf, describeFailure } from "./wording.ts";
 
-/** Fewer calls than this say nothing about a share or about what is usual. */
-const minCalls = 5;
 const faultShare = 0.1;
 const failureShare = 0.5;
+/** Everyday statuses are a finding only when next to nothing else comes back. */
+const everydayShare = 0.9;
 const minChannelFailures = 20;
-const activeMs = 60_000;
 const slowFactor = 10;
 const minStuckMs = 3000;
 const stuckWithoutHistoryMs = 60_000;
+/** With no history to go by, calls that pile up while none ends are stuck sooner. */
+const pileUp = { calls: 20, ms: 5000 };
 
-/** Statuses that a working service does not give. The others may be its answer to a bad request. */
-const faults = new Set([
-  "UNKNOWN",
-  "DEADLINE_EXCEEDED",
-  "RESOURCE_EXHAUSTED",
-  "UNIMPLEMENTED",
-  "INTERNAL",
-  "UNAVAILABLE",
-  "DATA_LOSS",
-]);
+export function isFailing(view: MethodView): boolean {
+  return view.reaches(isFault, faultShare) ||
+    view.reaches((code) => isFailure(code) && !isEveryday(code), failureShare) ||
+    view.count(isFailure) >= 2 * minCalls && view.reaches(isFailure, everydayShare);
+}
 
-export function failingMethods({ methods, window }: pb.Insight, now: number): Finding[] {
-  return methods.filter(isApp).flatMap((method): Finding[] => {
-    const counts = method.stats?.recentByCode;
-    const ended = total(counts);
-    // Cancelling is how a caller ends a stream or a hedged call.
-    const failed = total(counts, (code) => code !== "OK" && code !== "CANCELLED");
-    const faulted = total(counts, (code) => faults.has(code));
-    const reaches = (count: number, share: number) => count >= Math.max(minCalls, ended * share);
-    if (!reaches(faulted, faultShare) && !reaches(failed, failureShare)) return [];
-    const codes = failuresOf(counts).filter(([code]) => code !== "CANCELLED");
-    const span = window
-      ? ` in the last ${formatDuration(Math.ceil(millis(window) / 1000) * 1000)}`
-      : "";
-    return [{
+export function failingMethods({ served, outgoing, lately, now }: Scene): Suspect[] {
+  return [...served, ...outgoing].filter(isFailing).map((view) => {
+    const { stats, lastFailure } = view.method;
+    const codes = failuresOf(stats?.recentByCode).filter(([code]) => isFailure(code));
+    const [commonest] = codes[0] ?? [view.latest.findLast(({ code }) => isFailure(code))!.code];
+    const { count, of } = view.worstShare(isFailure);
+    return {
       rule: "calls-failing",
-      key: `calls-failing ${methodLabel(method)}`,
-      severity: reaches(faulted, failureShare) ? "error" : "warning",
-      summary: `${formatShare(failed, ended)} of recent calls to ${methodLabel(method)} failed, ` +
-        `${codes.length > 1 ? "most often " : ""}with ${codes[0][0]}.`,
+      key: `calls-failing ${view.label}`,
+      severity: view.reaches(isFault, failureShare) ? "error" : "warning",
+      summary: `${formatShare(count, of)} of recent calls to ${view.label} failed, ` +
+        `${codes.length > 1 ? "most often " : ""}with ${commonest}.`,
       evidence: [
-        `${formatCount(failed)} of ${formatCount(ended)} calls${span}: ` +
+        `${formatCount(view.count(isFailure))} of ${formatCount(view.count())} calls ${lately}: ` +
         `${codes.map(([code, count]) => `${formatCount(count)} ${code}`).join(", ")}.`,
-        ...method.lastFailure ? [describeFailure(method.lastFailure, now)] : [],
+        ...lastFailure ? [describeFailure(lastFailure, now)] : [],
       ],
-      link: { kind: "method", side: method.side, name: method.name, target: method.target },
-    }];
+      link: view.link,
+      nextStep: "Read the messages of its latest failures, in top or in the console.",
+      methods: [view],
+      isAboutTime: commonest === "DEADLINE_EXCEEDED",
+    };
   });
 }
 
@@ -71,17 +68,17 @@ export function failingChannelCalls(
   graph: Graph,
   insight: pb.Insight | undefined,
   now: number,
-): Finding[] {
+): Suspect[] {
   const covered = new Set(insight?.methods.map(({ channelId }) => channelId));
-  return graph.topChannels.flatMap((channel): Finding[] => {
+  return graph.topChannels.flatMap((channel): Suspect[] => {
     const failed = Number(channel.data?.callsFailed ?? 0);
     const ended = failed + Number(channel.data?.callsSucceeded ?? 0);
     const last = timeOf(channel.data?.lastCallStartedTimestamp) ?? 0;
-    if (covered.has(idOf(channel)) || now - last > activeMs) return [];
+    if (covered.has(idOf(channel)) || now - last > presentMs) return [];
     if (failed < Math.max(minChannelFailures, ended * failureShare)) return [];
     return [{
       rule: "calls-failing",
-      key: `calls-failing ${idOf(channel)}`,
+      key: `calls-failing ${targetOf(channel)}`,
       severity: "warning",
       summary: `${nameOf(channel)} has failed ${formatShare(failed, ended)} of its calls.`,
       evidence: [
@@ -89,54 +86,58 @@ export function failingChannelCalls(
         `The last call started ${formatRelative(last, now)}.`,
       ],
       link: { kind: "channel", id: idOf(channel) },
+      nextStep: "Run doctor on that backend.",
+      target: targetOf(channel),
     }];
   });
 }
 
-/** Unary calls alone: a stream may rightly stay open for days. */
-export function stuckCalls({ methods, inFlight }: pb.Insight, now: number): Finding[] {
-  return methods.filter((each) => isApp(each) && each.kind === pb.Kind.UNARY).flatMap((method) => {
-    const { side, name, target, stats } = method;
-    const p99 = total(stats?.recentByCode) >= minCalls ? stats?.recentLatency?.p99 : undefined;
-    const limit = p99 ? Math.max(slowFactor * millis(p99), minStuckMs) : stuckWithoutHistoryMs;
-    const stuck = inFlight.filter((call) =>
-      call.side === side && call.method === name && call.target === target && ageOf(call) > limit
-    );
+function usualLimitOf(view: MethodView): number | undefined {
+  const p99 = view.count() >= minCalls ? view.method.stats?.recentLatency?.p99 : undefined;
+  return p99 && millis(p99);
+}
+
+/** Unary calls alone, oldest first: a stream may rightly stay open for days. */
+export function stuckCallsOf(view: MethodView): pb.Call[] {
+  if (!view.answersOnce || !view.method.stats?.inFlight) return [];
+  const p99 = usualLimitOf(view);
+  const pilesUp = view.count() === 0 && view.method.stats.inFlight >= pileUp.calls;
+  const limit = p99
+    ? Math.max(slowFactor * p99, minStuckMs)
+    : pilesUp
+    ? pileUp.ms
+    : stuckWithoutHistoryMs;
+  return view.callsInFlight().filter((call) => ageOf(call) > limit);
+}
+
+export function stuckCalls({ served, outgoing, now }: Scene): Suspect[] {
+  return [...served, ...outgoing].flatMap((view): Suspect[] => {
+    const stuck = stuckCallsOf(view);
     if (stuck.length === 0) return [];
+    const { side, name, target } = view.method;
     const [oldest] = stuck;
+    const age = formatDuration(ageOf(oldest));
+    const p99 = usualLimitOf(view);
     const deadline = timeOf(oldest.deadline);
     const due = deadline ? `its deadline ${formatRelative(deadline, now)}` : "no deadline";
-    const finding: Finding = {
+    return [{
       rule: "call-stuck",
-      key: `call-stuck ${methodLabel(method)}`,
+      key: `call-stuck ${view.label}`,
       severity: "warning",
       summary: stuck.length === 1
-        ? `A call to ${methodLabel(method)} has been running for ${formatDuration(ageOf(oldest))}.`
-        : `${formatCount(stuck.length)} calls to ${methodLabel(method)} have been running for up ` +
-          `to ${formatDuration(ageOf(oldest))}.`,
+        ? `A call to ${view.label} has been running for ${age}.`
+        : `${formatCount(stuck.length)} calls to ${view.label} have been running for up to ${age}.`,
       evidence: [
         p99
-          ? `99% of its recent calls ended within ${formatDuration(millis(p99))}.`
+          ? `99% of its recent calls ended within ${formatDuration(p99)}.`
           : "Too few of its calls have ended lately to tell what is usual.",
         `${stuck.length > 1 ? "The oldest" : "It"} has ${due}.` +
         (oldest.peer && ` Its peer is ${oldest.peer}.`),
       ],
       link: { kind: "in-flight", side, name, target },
-    };
-    return [finding];
+      nextStep: "Look for an await that never settles, and give the calls a deadline.",
+      methods: [view],
+      isAboutTime: true,
+    }];
   });
-}
-
-function isApp({ traffic }: pb.Method): boolean {
-  return traffic === pb.Traffic.APP;
-}
-
-function ageOf({ duration }: pb.Call): number {
-  return duration ? millis(duration) : 0;
-}
-
-function describeFailure(call: pb.Call, now: number): string {
-  const start = timeOf(call.startTime);
-  const when = start ? `, ${formatRelative(start + ageOf(call), now)}` : "";
-  return `The last failure${when}: ${call.code}${call.message && `: ${call.message}`}`;
 }

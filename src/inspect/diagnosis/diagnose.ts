@@ -2,11 +2,29 @@ import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import type { Graph } from "../graph.ts";
 import type { ServiceHealth } from "../health.ts";
 import type { XdsClient } from "../xds.ts";
+import {
+  explainedByBackend,
+  failingBackends,
+  hurtBy,
+  isStarved,
+  slowBackends,
+} from "./backends.ts";
+import { failingCallers } from "./callers.ts";
 import { failingChannelCalls, failingMethods, stuckCalls } from "./calls.ts";
-import { failingConnections, flappingConnections } from "./connections.ts";
+import { overloads, stalledReaders } from "./capacity.ts";
+import { churningChannels, queuedCalls, silentConnections } from "./channel-use.ts";
+import { failingConnections, flappingConnections, recoveredConnections } from "./connections.ts";
+import { hangingHandlers, missedDeadlines } from "./deadlines.ts";
 import type { Finding } from "./finding.ts";
+import { endedEpisodes } from "./past.ts";
+import { blockedLoop, fullHeap } from "./process.ts";
+import { type Scene, sceneOf } from "./scene.ts";
+import { slowerMethods } from "./slowdown.ts";
 import { expiringCertificates, stalledSockets } from "./sockets.ts";
 import { notServing, xdsProblems } from "./statuses.ts";
+import { droppedTrailers, strayRequests } from "./strays.ts";
+import { settle, type Suspect } from "./suspects.ts";
+import { isChosenStatus, thrownErrors, unseenErrors } from "./thrown.ts";
 
 /** An `Inspection`, or any part of one. */
 export interface Observed {
@@ -24,23 +42,62 @@ export interface DiagnoseOptions {
   sinceMs?: number;
 }
 
-/** What is wrong, errors first, from whichever services answered. */
-export function diagnose(
-  { time, channelz, health, insight, xds }: Observed,
-  _options: DiagnoseOptions = {},
-): Finding[] {
-  const graph = channelz?.value;
-  const calls = insight?.value;
-  const findings = [
+/** What is wrong, from whichever services answered: the causes, and then their effects. */
+export function diagnose(observed: Observed, { sinceMs }: DiagnoseOptions = {}): Finding[] {
+  const { time, health, xds, fellBackTo } = observed;
+  const graph = observed.channelz?.value;
+  const insight = observed.insight?.value;
+  const scene = insight && sceneOf(insight, time, sinceMs);
+  return settle([
     notServing(health?.value ?? []),
     xdsProblems(xds?.value ?? [], time),
-    graph ? failingConnections(graph, calls, time) : [],
+    droppedTrailers(fellBackTo),
+    scene ? fromInsight(scene) : [],
+    graph ? failingConnections(graph, insight, time).map((each) => withCalls(each, scene)) : [],
+    graph && sinceMs ? recoveredConnections(graph, time, sinceMs) : [],
     graph ? flappingConnections(graph, time) : [],
-    calls ? failingMethods(calls, time) : [],
-    graph ? failingChannelCalls(graph, calls, time) : [],
-    calls ? stuckCalls(calls, time) : [],
+    graph ? failingChannelCalls(graph, insight, time) : [],
     graph ? stalledSockets(graph, time) : [],
     graph ? expiringCertificates(graph, time) : [],
+  ].flat());
+}
+
+function fromInsight(scene: Scene): Suspect[] {
+  const overloaded = overloads(scene);
+  const thrown = thrownErrors(scene);
+  const bugs = thrown.filter(({ group }) => !isChosenStatus(group));
+  // Whoever sets off a bug, the fault is the server's. The error's own evidence names the caller.
+  const hasNoBug = ({ methods }: Suspect): boolean =>
+    !bugs.some((bug) =>
+      bug.endedAt === undefined && bug.methods!.some((view) => methods!.includes(view))
+    );
+  return [
+    fullHeap(scene),
+    blockedLoop(scene),
+    silentConnections(scene),
+    queuedCalls(scene),
+    failingBackends(scene),
+    slowBackends(scene, (view) => overloaded.some(({ methods }) => methods?.[0] === view)),
+    churningChannels(scene),
+    overloaded,
+    failingCallers(scene).filter(hasNoBug),
+    thrown,
+    unseenErrors(scene),
+    stalledReaders(scene),
+    hangingHandlers(scene),
+    missedDeadlines(scene),
+    slowerMethods(scene),
+    strayRequests(scene),
+    // An outgoing call that had no time left says nothing of its backend.
+    failingMethods(scene).filter(({ methods }) => !isStarved(scene, methods![0])),
+    stuckCalls(scene),
+    endedEpisodes(scene),
   ].flat();
-  return findings.sort((a, b) => a.severity.localeCompare(b.severity));
+}
+
+/** Insight tells which calls a channel that cannot connect has cost. */
+function withCalls(suspect: Suspect, scene: Scene | undefined): Suspect {
+  if (scene === undefined) return suspect;
+  const target = suspect.target!;
+  return { ...suspect, hurts: hurtBy(scene, target), explains: explainedByBackend(scene, target) };
 }

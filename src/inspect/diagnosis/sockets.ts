@@ -21,6 +21,8 @@ export function stalledSockets(graph: Graph, now: number): Finding[] {
     if (windows.every((size) => size === undefined)) return [];
     const [local, remote] = windows.map((size) => size ?? 0n);
     if (local > 0n && remote > 0n) return [];
+    // grpc-go reports a local window of 0 until the first message has come.
+    if (remote > 0n && data.messagesReceived === 0n) return [];
     const moved = [data.lastMessageSentTimestamp, data.lastMessageReceivedTimestamp].map(timeOf);
     const [sent, received] = moved.map((at) => at ? formatRelative(at, now) : "never");
     // A peer that does not read may still send, so one quiet direction is enough.
@@ -31,6 +33,8 @@ export function stalledSockets(graph: Graph, now: number): Finding[] {
       key: `flow-control ${formatAddress(socket.remote)}`,
       severity: "warning",
       summary: `${nameOf(socket)} has exhausted a flow-control window: one end is not reading.`,
+      nextStep:
+        "Find the stream whose reader has stopped, at either end, and read it or cancel it.",
       evidence: [
         `Its windows in bytes: local ${formatCount(local)}, remote ${formatCount(remote)}.`,
         `Open streams: ${formatCount(open)}. Last message sent: ${sent}; received: ${received}.`,
@@ -76,6 +80,9 @@ export function expiringCertificates(graph: Graph, now: number): Finding[] {
         `Issuer: ${issuer}. Serial: ${serial}.`,
         `${nameOf(socket)} uses it.`,
       ],
+      nextStep: end === "local"
+        ? "Renew it. server.setTls loads it with no restart."
+        : "Have its owner renew it.",
       link: { kind: "socket", id: idOf(socket) },
     }];
   });

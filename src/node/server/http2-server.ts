@@ -57,6 +57,8 @@ function resetWatcher(
     (budget ??= new ResetBudget(limit.perSecond)).spend();
     if (budget.used <= limit.burst) return;
     socket.onReset = undefined;
+    // The runtime then stops reading, so it would never notice that the peer has left.
+    socket.retire();
     socket.listener.logRepeated(
       "resets",
       "warning",

@@ -49,9 +49,7 @@ export class ListenerExchange extends Exchange {
     // Unlike `writeHead`, this lets HTTP/2 end the stream with the headers, and HTTP/1.1 give a length.
     response.statusCode = status;
     for (const name in this.sendable(headers)) response.setHeader(name, headers[name]!);
-    if (body) response.end(body);
-    else response.end();
-    this.ended(body !== undefined);
+    this.finish(body !== undefined, body);
   }
 
   start(status: number, headers: Fields): void {
@@ -69,8 +67,7 @@ export class ListenerExchange extends Exchange {
   end(trailers?: Fields): void {
     if (!this.isOpen()) return;
     if (trailers) this.response.addTrailers(trailers);
-    this.response.end();
-    this.ended(true);
+    this.finish(true);
   }
 
   abort(): void {
@@ -106,14 +103,17 @@ export class ListenerExchange extends Exchange {
   }
 
   /** Node ends an HTTP/2 response that has a body with trailers, even if they are empty. */
-  private ended(hasBody: boolean): void {
-    const { request } = this;
+  private finish(hasBody: boolean, last?: Uint8Array): void {
+    const { request, response } = this;
+    const stream = "stream" in request && !request.readableEnded ? request.stream : undefined;
+    if (hasBody) stream?.once("wantTrailers", () => freeIfRequestGoesOn(stream));
+    if (last) response.end(last);
+    else response.end();
     this.responseEnded();
-    if (request.readableEnded) return;
-    if (!("stream" in request)) this.response.on("finish", () => closeIfRequestGoesOn(request));
-    else if (hasBody) {
-      request.stream.once("wantTrailers", () => freeIfRequestGoesOn(request.stream));
-    } else freeIfRequestGoesOn(request.stream);
+    if (stream && !hasBody) freeIfRequestGoesOn(stream);
+    if (!("stream" in request) && !request.complete) {
+      response.on("finish", () => closeIfRequestGoesOn(request));
+    }
   }
 }
 

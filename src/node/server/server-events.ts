@@ -120,6 +120,11 @@ function protocolFailed(sockets: ServerSockets, error: Failure, source: object):
     const text = `${peerName} left with a frame that the runtime rejects, as grpc-go always does`;
     return sockets.logRepeated("odd hang-up", "info", text);
   }
+  // A TLS record of the handshake starts with the bytes 22 and 3.
+  if ((error as { rawPacket?: Uint8Array }).rawPacket?.subarray(0, 2).join() === "22,3") {
+    const detail = "the client speaks TLS to a cleartext port";
+    recordStray({ kind: "tls-handshake", peer: peerName, detail });
+  }
   const text = `Protocol error from ${peerName}: ${describeError(error)}`;
   sockets.logRepeated(`protocol ${error.code}`, "warning", text);
 }
