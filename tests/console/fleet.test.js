@@ -1,3 +1,4 @@
+import { InsightService } from "connect-admin/schemas";
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { request } from "node:http";
@@ -5,6 +6,7 @@ import { launchChromium } from "../support/browser.js";
 import { bundle } from "../support/bundle.js";
 import { startCli } from "../support/cli.js";
 import { startNginx } from "../support/nginx.js";
+import { listenHttp1 } from "../support/node-server.js";
 import { start } from "../support/program.js";
 import { needs, tool } from "../support/tools.js";
 import { openConsole } from "./page.js";
@@ -38,8 +40,8 @@ async function assertShowsFleet(tab, bad, { started, failed }) {
     good,
   ]);
   await tab.hasRows("Methods", [{ Started: `${started}`, Failed: `${failed}` }]);
-  const first = await tab.card("Findings").getByRole("listitem").first().innerText();
-  assert.match(first, new RegExp(`on ${bad.name}`));
+  const first = await tab.card("Findings").locator("li header").first().innerText();
+  assert.match(first, new RegExp(`the price is missing[^]*on ${bad.name}`));
 }
 
 Deno.test("the console keeps the replicas behind one address apart", tools, async (t) => {
@@ -111,6 +113,17 @@ Deno.test("the console keeps the replicas behind one address apart", tools, asyn
     await using tab = await openConsole(browser, `${nginx.url}/_admin/#token=shared`);
     await tab.shows("Another process at this address refuses the token");
     await tab.hasRows("Methods", [{ Started: "20", Failed: "0" }]);
+  });
+
+  await t.step("an older replica, which has no id, is counted apart", async () => {
+    const getInsight = () => ({ insight: { serverTotal: { started: 7n } } });
+    await using older = await listenHttp1({
+      routes: (router) => router.service(InsightService, { getInsight }),
+    });
+    await using nginx = await startNginx("proxy_pass", [good.port, older.port]);
+    await using tab = await openConsole(browser, `${nginx.url}/_admin/#token=shared`);
+    await tab.card("Instances").getByRole("row", { name: /^unnamed .* 7 / }).waitFor();
+    await tab.card("Instances").getByRole("row", { name: / 20 0 good / }).waitFor();
   });
 
   await t.step("under node:cluster, it finds all three and names the bad one", async () => {

@@ -4,6 +4,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { adminRoutes } from "connect-admin";
 import { Channelz, InsightService } from "connect-admin/schemas";
 import assert from "node:assert/strict";
+import { Side, Traffic } from "../../gen/connectadmin/v1/insight_pb.ts";
 import { launchChromium } from "../support/browser.js";
 import { listenHttp1 } from "../support/node-server.js";
 import { needs } from "../support/tools.js";
@@ -18,26 +19,33 @@ function serveInsight(insightFor) {
   return listenHttp1({ routes });
 }
 
-/** It has served 5 calls a second for an hour, but 50 a second until half an hour ago. */
-function insightWithPast({ history }) {
+/** It serves 5 calls a second. Until half an hour ago there were 50, of which half failed. */
+function insightWithPast(request) {
   const now = Math.floor(Date.now() / stepMs) * stepMs + stepMs / 2;
-  const length = Math.ceil((history ? durationMs(history) : 0) / stepMs);
+  const length = Math.ceil((request.history ? durationMs(request.history) : 0) / stepMs);
   const start = now + stepMs / 2 - length * stepMs;
   const steps = Array.from({ length }, (_, at) => at);
-  const column = (value) => steps.map(() => value);
+  const column = (lately, before = lately) =>
+    steps.map((at) => now - (start + at * stepMs) > 1_800_000 ? before : lately);
+  const history = {
+    startTime: timestampFromMs(start),
+    step: durationFromMs(stepMs),
+    steps,
+    calls: column(50, 500),
+    failed: column(0, 250),
+    faults: column(0, 250),
+    cancelled: column(0),
+    topCode: column(0, Code.Unavailable),
+    p50Ms: column(3),
+    p99Ms: column(3),
+    meanMs: column(3),
+    meanDependencyMs: column(0),
+  };
   return {
     time: timestampFromMs(now),
     coverage: { linkedCalls: true, unknownPaths: true },
-    serverHistory: {
-      startTime: timestampFromMs(start),
-      step: durationFromMs(stepMs),
-      steps,
-      calls: steps.map((at) => now - (start + at * stepMs) > 1_800_000 ? 500 : 50),
-      ...Object.fromEntries(
-        ["failed", "cancelled", "faults", "topCode", "meanDependencyMs"].map((n) => [n, column(0)]),
-      ),
-      ...Object.fromEntries(["p50Ms", "p99Ms", "meanMs"].map((name) => [name, column(3)])),
-    },
+    serverHistory: history,
+    methods: [{ side: Side.SERVER, name: "shop.Shop/Buy", traffic: Traffic.APP, history }],
   };
 }
 
@@ -65,20 +73,19 @@ function javaChannelz() {
 Deno.test("the console shows what each kind of server can give", needs("chromium"), async (t) => {
   await using browser = await launchChromium();
 
-  await t.step("charts are full when the page opens, as far back as the time range", async () => {
+  await t.step("charts and findings reach as far back as the time range, at once", async () => {
     await using server = await serveInsight(insightWithPast);
     await using tab = await openConsole(browser, `${server.url}/_admin/`);
     const pointAtStart = () =>
       tab.card("Rate").getByRole("img").hover({ position: { x: 5, y: 20 } });
     await pointAtStart();
     await tab.hasText("Rate", /calls 5\/s/);
+    await tab.hasText("Findings", /looks wrong\s+Checked[^]*Not looked at: Thrown errors are/);
     await tab.page.getByRole("button", { name: "1 h" }).click();
     await pointAtStart();
     await tab.hasText("Rate", /calls 50\/s/);
-    await tab.hasText(
-      "Findings",
-      /Nothing looks wrong[^]*Not looked at: Thrown errors are withheld/,
-    );
+    await tab.hasText("Findings", /looks wrong now[^]*Shop\/Buy failed[^]*ended (29|30) min/);
+    assert.doesNotMatch(await tab.page.title(), /^\(/);
     await tab.page.getByRole("navigation").getByText("Errors").click();
     await tab.shows("Open access shows none");
     assert.equal(new URL(tab.page.url()).hash, "#/errors?range=1h");

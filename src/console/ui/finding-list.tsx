@@ -40,7 +40,10 @@ export function FaultList(
                 <ul class="effects" aria-label="Effects">
                   {shown.map((effect) => (
                     <li key={effect.key}>
-                      <a href={hrefOf(effect)} title={effect.evidence.join("\n")}>
+                      <a
+                        href={hrefOf(effect)}
+                        title={[effect.summary, ...effect.evidence].join("\n")}
+                      >
                         {effect.summary}
                       </a>
                     </li>
