@@ -8,6 +8,8 @@ export interface GlobalOptions {
   header?: string[];
   timeout: number;
   protocol?: Protocol;
+  instances?: number;
+  instance?: string;
   security?: "tls" | "insecure";
   credential_file?: string;
   server_name_override?: string;
@@ -30,6 +32,12 @@ export function addGlobalOptions(program: Command): void {
     )
     .addOption(
       new Option("--protocol <name>", "skip detection").choices(["grpc", "connect", "grpc-web"]),
+    )
+    .optionsGroup("Replicas:")
+    .option("--instances <count>", "look for so many processes, for up to --timeout", parseCount)
+    .addOption(
+      new Option("--instance <id>", "read only the process with this id, pid or address")
+        .conflicts("instances"),
     )
     .optionsGroup("TLS:")
     .addOption(new Option("--security <mode>", "TLS or cleartext").choices(["tls", "insecure"]))

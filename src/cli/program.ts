@@ -3,8 +3,10 @@ import config from "../../deno.json" with { type: "json" };
 import { addChannelz } from "./commands/channelz.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addDump } from "./commands/dump.ts";
+import { addErrors } from "./commands/errors.ts";
 import { addGateway } from "./commands/gateway.ts";
 import { addHealth } from "./commands/health.ts";
+import { addInstances } from "./commands/instances.ts";
 import { addTop } from "./commands/top.ts";
 import { addUi } from "./commands/ui.ts";
 import { addXds } from "./commands/xds.ts";
@@ -13,9 +15,23 @@ import { addGlobalOptions } from "./options.ts";
 import { examples, Session } from "./session.ts";
 import type { Terminal } from "./terminal/terminal.ts";
 
+const commands = [
+  addDoctor,
+  addErrors,
+  addHealth,
+  addInstances,
+  addTop,
+  addChannelz,
+  addXds,
+  addDump,
+  addUi,
+  addGateway,
+];
+
 const targets = `
 TARGET is host:port, :port, [::1]:port, unix:PATH, http(s)://host/prefix, a
-console link or a dump file. health and doctor take several, with commas.`;
+console link or a dump file. Give several with commas. The processes behind a
+name or a balancer are found and kept apart.`;
 
 const exitCodes = `
 Exit codes: 0 fine, 1 unhealthy or findings, 2 wrong use, 3 unreachable or refused.`;
@@ -23,11 +39,7 @@ Exit codes: 0 fine, 1 unhealthy or findings, 2 wrong use, 3 unreachable or refus
 export async function parseAndRun(args: string[], terminal: Terminal): Promise<number> {
   const program = createProgram(terminal);
   const session = new Session(terminal, () => program.opts());
-  for (
-    const add of [addDoctor, addHealth, addTop, addChannelz, addXds, addDump, addUi, addGateway]
-  ) {
-    add(program, session);
-  }
+  for (const add of commands) add(program, session);
   // Commander has no place for an argument before a command, so TARGET is taken out first.
   const { operands, unknown } = program.parseOptions(args);
   const names = ["help", ...program.commands.map((command) => command.name())];
@@ -61,6 +73,7 @@ function createProgram(terminal: Terminal): Command {
         ":8080 doctor --token TOKEN",
         "'http://127.0.0.1:8080/_admin/#token=TOKEN' top",
         "10.0.0.1:50051,10.0.0.2:50051 health",
+        "api.internal:8080 doctor --instances 3",
         "api.internal:443 --ca ca.pem channelz channels --json",
         "unix:/run/app.sock dump report.json",
         "report.json ui",

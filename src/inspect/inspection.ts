@@ -12,6 +12,9 @@ import { readHealth, type ServiceHealth } from "./health.ts";
 import { attempt, type Reading } from "./reading.ts";
 import { type XdsClient, xdsClients } from "./xds.ts";
 
+/** How much history a server keeps. */
+export const keptHistoryMs = 3_600_000;
+
 /** What each of a target's services said at one time. */
 export interface Inspection {
   /** Milliseconds since the epoch: by the target's clock if it has Insight, and else by ours. */

@@ -98,7 +98,7 @@ Deno.test("a dump with any one value replaced is read or refused, and never cras
 Deno.test("a file that is newer, too large, damaged or something else says which", async () => {
   const changed = (fields) => JSON.stringify({ ...JSON.parse(text), ...fields });
   const cases = [
-    [changed({ version: 2 }), /newer dump format 2, .* up to 1: upgrade/],
+    [changed({ version: 3 }), /newer dump format 3, .* up to 2: upgrade/],
     [changed({ channelz: { topChannels: 1 } }), /is damaged \(topChannels is not a list\)/],
     [changed({ time: "01/02/2026" }), /RFC 3339/],
     [text.replace('"version"', "version"), /is damaged/],

@@ -167,7 +167,7 @@ Deno.test("several targets give one table, and the gravest exit code", async () 
   assert.equal(doctor.code, 3);
   assert.match(
     doctor.stdout,
-    /^TARGET.*\n.* OK .*\n.* ERROR +The server as a whole is not serving\.\n.* UNREACHABLE .*\n$/,
+    /^INSTANCE.*\n.* OK .*\n.* ERROR +The server as a whole is not serving\.\n.* UNREACHABLE .*\n/m,
   );
   assert.match(doctor.stderr, /^connect-admin: cannot reach .* refused/);
   const json = JSON.parse((await cli(`${two},${gone.target}`, "health", "", "--json")).stdout);
@@ -176,7 +176,7 @@ Deno.test("several targets give one table, and the gravest exit code", async () 
     "NOT_SERVING",
     undefined,
   ]);
-  await assertFails(cli(two, "top"), 2, /only health and doctor/);
+  await assertFails(cli(two, "gateway"), 2, /takes one target/);
 });
 
 Deno.test("health --watch prints each change, and outlives a restart", async () => {

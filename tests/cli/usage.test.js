@@ -45,7 +45,9 @@ Deno.test("wrong use exits 2 with one line that says what to do", async () => {
 Deno.test("each command's help has examples, and needs no target", async () => {
   const commands = [
     "doctor",
+    "errors",
     "health",
+    "instances",
     "top",
     "channelz",
     "channelz socket",

@@ -43,7 +43,9 @@ const listedBy = {
 export function addChannelz(program: Command, session: Session): void {
   const channelz = program.command("channelz").description("show channels, servers and sockets");
   const read = (use: (reader: Reader) => Promise<void>) =>
-    session.using("channelz", (source) => use(new Reader(session, source)));
+    session.usingOne("channelz", (source) => use(new Reader(session, source)));
+  const lookUp = (use: (reader: Reader) => Promise<void>) =>
+    session.usingOne("channelz", (source) => use(new Reader(session, source)), true);
   const paged = (name: string, items: string) =>
     channelz.command(name)
       .addOption(
@@ -59,18 +61,18 @@ export function addChannelz(program: Command, session: Session): void {
     .action((paging: Paging) => read((reader) => reader.channels(paging)));
   channelz.command("channel").description("show a channel with its subchannels and trace")
     .argument("<id>", "its id, or its target")
-    .action((id: string) => read((reader) => reader.channel(id)));
+    .action((id: string) => (isId(id) ? lookUp : read)((reader) => reader.channel(id)));
   channelz.command("subchannel").description("show a subchannel with its sockets and trace")
     .argument("<id>", "its id", parseId)
-    .action((id: bigint) => read((reader) => reader.subchannel(id)));
+    .action((id: bigint) => lookUp((reader) => reader.subchannel(id)));
   paged("servers", "servers").description("list the servers")
     .action((paging: Paging) => read((reader) => reader.servers(paging)));
   paged("server", "sockets").description("show a server with its sockets and trace")
     .argument("<id>", "its id", parseId)
-    .action((id: bigint, paging: Paging) => read((reader) => reader.server(id, paging)));
+    .action((id: bigint, paging: Paging) => lookUp((reader) => reader.server(id, paging)));
   channelz.command("socket").description("show a socket with its certificates and options")
     .argument("<id>", "its id", parseId)
-    .action((id: bigint) => read((reader) => reader.socket(id)));
+    .action((id: bigint) => lookUp((reader) => reader.socket(id)));
   channelz.addHelpText(
     "afterAll",
     examples(
@@ -78,6 +80,10 @@ export function addChannelz(program: Command, session: Session): void {
       ":8080 channelz server 1 --start_id 500 --max_results 20",
     ),
   );
+}
+
+function isId(text: string): boolean {
+  return /^\d{1,18}$/.test(text);
 }
 
 /** Fetches what each subcommand shows, and prints it. */
@@ -94,7 +100,7 @@ class Reader {
   }
 
   async channel(idOrTarget: string): Promise<void> {
-    const channel = /^\d{1,18}$/.test(idOrTarget)
+    const channel = isId(idOrTarget)
       ? await this.get("channel", BigInt(idOrTarget))
       : await this.channelTo(idOrTarget);
     if (!this.printJson(pb.ChannelSchema, channel)) await this.printChannel(channel);
@@ -128,7 +134,7 @@ class Reader {
   async socket(id: bigint): Promise<void> {
     const socket = await this.get("socket", id);
     if (this.printJson(pb.SocketSchema, socket)) return;
-    this.session.terminal.print(socketDetail(socket, this.clock));
+    this.session.terminal.print(socketDetail(socket, this.clock, this.source.isOurs));
   }
 
   private async printChannel(channel: pb.Channel | pb.Subchannel): Promise<void> {

@@ -1,111 +1,119 @@
 import type { Command } from "commander";
 import { Side } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { blindSpots } from "../../inspect/diagnosis/blind-spots.ts";
 import { diagnose } from "../../inspect/diagnosis/diagnose.ts";
-import type { Finding, Link } from "../../inspect/diagnosis/finding.ts";
-import { inspect } from "../../inspect/inspection.ts";
+import type { Link } from "../../inspect/diagnosis/finding.ts";
+import { type FleetFinding, foldFindings } from "../../inspect/fleet/fold.ts";
+import { groupBy } from "../../inspect/fleet/group-by.ts";
+import { readHealth, type ServiceHealth } from "../../inspect/health.ts";
+import { inspect, keptHistoryMs } from "../../inspect/inspection.ts";
+import { attempt } from "../../inspect/reading.ts";
 import { exit } from "../errors.ts";
-import { parseCount } from "../options.ts";
+import { parseCount, parseDuration } from "../options.ts";
 import { readCsds } from "../proto-json.ts";
 import { examples, type Session } from "../session.ts";
+import type { Fleet } from "../source/fleet.ts";
 import type { Source } from "../source/source.ts";
-import { table } from "../terminal/table.ts";
-import type { Line, Span } from "../terminal/text.ts";
-import { type Readings, reportGaps, servicesThat } from "./gaps.ts";
+import { type Checkup, doctorView } from "../views/doctor.ts";
+import { instanceJson } from "../views/instance.ts";
+import { reportGaps } from "./gaps.ts";
 
-interface Report {
-  findings: Finding[];
-  readings: Readings;
-  /** How many sockets were read, if --max-sockets left some out. */
-  sampled?: number;
+interface DoctorOptions {
+  maxSockets?: number;
+  since?: number;
 }
+
+/** How many requests reading sockets may take in all, behind a balancer that chooses by request. */
+const socketTries = 5000;
 
 export function addDoctor(program: Command, session: Session): void {
   program.command("doctor").description("say what is wrong, with the evidence")
+    .option("--since <time>", "also report what has ended in this time, up to 1h", parseDuration)
     .option("--max-sockets <count>", "read at most so many sockets, at one call each", parseCount)
-    .addHelpText("after", examples(":8080 doctor", "10.0.0.1:8080,10.0.0.2:8080 doctor --json"))
-    .action(({ maxSockets }: { maxSockets?: number }) => doctor(session, maxSockets));
+    .addHelpText(
+      "after",
+      examples(":8080 doctor --since 10m", "10.0.0.1:8080,10.0.0.2:8080 doctor --json"),
+    )
+    .action((options: DoctorOptions) =>
+      session.usingFleet((fleet) => doctor(session, fleet, options))
+    );
 }
 
-async function doctor(session: Session, maxSockets?: number): Promise<void> {
+async function doctor(session: Session, fleet: Fleet, options: DoctorOptions): Promise<void> {
   const { terminal } = session;
-  const results = await session.usingEach(
+  if (options.since! > keptHistoryMs) {
+    terminal.note("A server keeps one hour of history, so --since reaches no further back.");
+  }
+  const roll = await session.readEach(
+    fleet,
     "channelz",
-    (source) => examine(session, source, maxSockets),
+    (source) => examine(session, source, fleet.otherWays.get(source.id) ?? [], options),
   );
-  const findings = results.flatMap(({ target, value }) =>
-    (value?.findings ?? []).map((finding) => ({ target, ...finding }))
+  const findings = foldFindings(
+    roll.answers.map(({ source: { id, label }, value }) => ({ id, label, ...value })),
   );
   if (findings.length > 0) session.raise(exit.unhealthy);
-  if (session.options.json) {
-    return terminal.json(findings.map(({ link, ...rest }) => ({ ...rest, link: linkJson(link) })));
+  if (!session.options.json) {
+    return terminal.print(doctorView(findings, roll, (at, source) => session.time(at, source)));
   }
-  if (results.length === 1) return terminal.print(reportLines(results[0].value!));
-  const rows = results.flatMap(({ target, value }): Span[][] => {
-    if (!value) return [[target, { text: "UNREACHABLE", tone: "bad" }, "Nothing could be read."]];
-    const rows = value.findings.map((finding) => [target, severityOf(finding), finding.summary]);
-    if (unread(value).length > 0) {
-      rows.push([target, { text: "PARTIAL", tone: "warning" }, coverage(value)]);
-    }
-    return rows.length > 0 ? rows : [[target, { text: "OK", tone: "good" }, "No findings."]];
-  });
-  terminal.print(table(["TARGET", "RESULT", "FINDING"], rows));
+  const sources = new Map(roll.answers.map(({ source }) => [source.id, source]));
+  terminal.json(findings.flatMap((finding) => findingJson(finding, sources)));
 }
 
-async function examine(session: Session, source: Source, maxSockets?: number): Promise<Report> {
+async function examine(
+  session: Session,
+  source: Source,
+  otherWays: Source[],
+  { maxSockets = affordableSockets(source), since }: DoctorOptions,
+): Promise<Checkup> {
   const seen = await inspect(source.transport, {
     csds: () => readCsds(source.transport),
     onProgress: session.terminal.onProgress,
     now: source.now(),
+    historyMs: keptHistoryMs,
     maxSockets,
   });
-  const { channelz, health, insight, xds } = seen;
-  const readings = { channelz, health, Insight: insight, CSDS: xds };
+  const { channelz, insight, xds } = seen;
+  const readings = { channelz, health: seen.health, Insight: insight, CSDS: xds };
   reportGaps(session, source, readings);
-  const sampled = channelz.value?.partial ? channelz.value.sockets.size : undefined;
-  return { findings: diagnose({ ...seen, fellBackTo: source.fellBackTo }), readings, sampled };
+  const health = { value: [...seen.health.value ?? [], ...await notServingAt(otherWays, seen)] };
+  return {
+    findings: diagnose({ ...seen, health, fellBackTo: source.fellBackTo }, { sinceMs: since }),
+    insight: insight.value,
+    blindSpots: blindSpots(insight.value),
+    readings,
+    sampled: channelz.value?.partial ? channelz.value.sockets.size : undefined,
+  };
 }
 
-function reportLines(report: Report): Line[] {
-  const { length } = report.findings;
-  const verdict: Span = length > 0
-    ? { text: `${length} finding${length > 1 ? "s" : ""}.`, tone: "bold" }
-    : unread(report).length > 0
-    ? { text: "The diagnosis is incomplete.", tone: "warning" }
-    : { text: "No findings.", tone: "good" };
-  return [
-    ...report.findings.flatMap((finding): Line[] => [
-      [severityOf(finding), "  ", { text: finding.summary, tone: "bold" }],
-      ...finding.evidence.map((line) => `  ${line}`),
-      { text: `  See: ${commandFor(finding.link)}`, tone: "dim" },
-      "",
-    ]),
-    [verdict, " ", coverage(report)],
-  ];
+/** Each process has its own socket ids, so no request can serve two, and each must find its way. */
+function affordableSockets({ triesPerCall }: Source): number | undefined {
+  return triesPerCall && Math.ceil(socketTries / triesPerCall ** 2);
 }
 
-function unread({ readings }: Report): string[] {
-  return servicesThat(readings, "refused", "unreachable", "failed");
+/** What the other ports of a process add: the bad statuses that the first port did not give. */
+async function notServingAt(
+  otherWays: Source[],
+  { health }: { health: { value?: ServiceHealth[] } },
+): Promise<ServiceHealth[]> {
+  const readings = await Promise.all(otherWays.map((way) => attempt(readHealth(way.transport))));
+  const bad = (statuses: ServiceHealth[] = []): ServiceHealth[] =>
+    statuses.filter(({ status }) => status !== "SERVING");
+  const told = new Set(bad(health.value).map(({ service }) => service));
+  return readings.flatMap(({ value }) => bad(value))
+    .filter(({ service }) => !told.has(service) && told.add(service));
 }
 
-function coverage(report: Report): string {
-  const parts = [
-    ["Checked", servicesThat(report.readings, "ok")],
-    ["Sockets read", report.sampled === undefined ? [] : [`only ${report.sampled}`]],
-    ["Could not read", unread(report)],
-    ["Not served", servicesThat(report.readings, "absent")],
-  ] as const;
-  return parts.filter(([, names]) => names.length > 0)
-    .map(([what, names]) => `${what}: ${names.join(", ")}.`).join(" ");
-}
-
-function severityOf({ severity }: Finding): Span {
-  return { text: severity.toUpperCase(), tone: severity === "error" ? "bad" : "warning" };
-}
-
-/** It holds no text from the server, as people will paste it into a shell. */
-function commandFor(link: Link): string {
-  if ("id" in link) return `channelz ${link.kind} ${link.id}`;
-  return link.kind === "health" ? "health" : link.kind === "xds" ? "xds status" : "top";
+/** A script may pick its findings by `target`, so a finding has an entry for each target that has it. */
+function findingJson(finding: FleetFinding, sources: Map<string, Source>): object[] {
+  const { instanceIds, originals, ...folded } = finding;
+  const holders = instanceIds.map((id, at) => ({ source: sources.get(id)!, own: originals[at] }));
+  return groupBy(holders, ({ source }) => source.target).map((alike, at) => {
+    const [{ source, own }] = alike;
+    const shown = at === 0 ? folded : { ...own, key: folded.key, causedBy: folded.causedBy };
+    const instances = alike.map(({ source }) => instanceJson(source));
+    return { target: source.target, ...shown, link: linkJson(shown.link), instances };
+  });
 }
 
 function linkJson(link: Link): object {

@@ -2,10 +2,13 @@ import type { Command } from "commander";
 import { writeFileSync } from "node:fs";
 import { formatCount } from "../../inspect/format.ts";
 import { maxDumpMiB } from "../dump/format.ts";
-import { takeDump } from "../dump/write.ts";
+import { dumpText, type Snapshot, takeSnapshot } from "../dump/write.ts";
 import { CliError, fileProblem } from "../errors.ts";
 import { examples, type Session } from "../session.ts";
+import type { Source } from "../source/source.ts";
+import { sawInstances } from "../views/instance.ts";
 import { reportGaps } from "./gaps.ts";
+import { requireAnswers } from "./read-insight.ts";
 
 export function addDump(program: Command, session: Session): void {
   program.command("dump").description("save everything to one JSON file, for a bug report")
@@ -19,12 +22,11 @@ function dump(session: Session, given: string | undefined): Promise<void> {
   const stamp = new Date().toISOString().replace(/[-:]|\.\d+/g, "");
   const toStdout = session.options.json || !terminal.io.stdout.isTTY;
   const file = given ?? (toStdout ? "-" : `connect-admin-${stamp}.json`);
-  return session.using("channelz", async (source) => {
-    const { text, readings } = await takeDump(source, terminal.onProgress);
-    const { channelz, health, insight, csds } = readings;
-    // Without credentials the dump would be all but empty, and might replace a good one.
-    if (channelz.state === "refused" && !source.isDump) throw channelz.error;
-    reportGaps(session, source, { channelz, health, Insight: insight, CSDS: csds });
+  return session.usingFleet(async (fleet) => {
+    const roll = await session.readEach(fleet, "channelz", (source) => snapshotOf(session, source));
+    requireAnswers(roll);
+    const snapshots = roll.answers.map(({ value }) => value);
+    const text = dumpText(fleet.label, snapshots, roll.absentees);
     if (text.length > maxDumpMiB * 2 ** 20) {
       terminal.note(`The dump is over ${maxDumpMiB} MiB, so it will not open as a TARGET.`);
     }
@@ -34,8 +36,22 @@ function dump(session: Session, given: string | undefined): Promise<void> {
     } catch (error) {
       throw new CliError(`cannot write ${file} (${fileProblem(error)}): give another path`);
     }
-    const held = Object.keys(readings).filter((name) => readings[name].state === "ok");
+    const held = new Set(
+      snapshots.flatMap(({ sections }) =>
+        Object.entries(sections).flatMap(([name, { state }]) => state === "ok" ? name : [])
+      ),
+    );
     const size = formatCount(Math.ceil(text.length / 1024));
-    terminal.note(`Wrote ${file} (${size} KiB) with ${held.join(", ")}.`);
+    const saw = snapshots.length > 1 ? ` ${sawInstances(snapshots.length)}` : "";
+    terminal.note(`Wrote ${file} (${size} KiB) with ${[...held].join(", ")}.${saw}`);
   });
+}
+
+async function snapshotOf(session: Session, source: Source): Promise<Snapshot> {
+  const snapshot = await takeSnapshot(source, session.terminal.onProgress);
+  const { channelz, health, insight, csds } = snapshot.sections;
+  // Without credentials the dump would be all but empty, and might replace a good one.
+  if (channelz.state === "refused" && !source.isDump) throw channelz.error;
+  reportGaps(session, source, { channelz, health, Insight: insight, CSDS: csds });
+  return snapshot;
 }

@@ -27,6 +27,5 @@ export function reportGaps(session: Session, source: Source, readings: Readings)
   if (reading.state === "ok" || answered && !gap) return;
   const error = explain(reading.error, source, name);
   if (!answered) throw error;
-  session.terminal.error(error.message);
-  session.raise(error.exitCode);
+  session.complain(error);
 }

@@ -17,7 +17,7 @@ const types = new Map([
 export function addXds(program: Command, session: Session): void {
   const xds = program.command("xds").description("show the xDS resources in use: status, config");
   xds.command("status").description("list each resource with its status and version")
-    .action(() => session.using("CSDS", (source) => status(session, source)));
+    .action(() => session.usingOne("CSDS", (source) => status(session, source)));
   xds.command("config").description("print the resources as JSON, with secrets redacted")
     .option(
       "-y, --type <types>",
@@ -25,7 +25,7 @@ export function addXds(program: Command, session: Session): void {
       parseTypes,
     )
     .action(({ type }: { type?: string[] }) =>
-      session.using("CSDS", async ({ transport }) => {
+      session.usingOne("CSDS", async ({ transport }) => {
         const response = await readCsds(transport);
         const resources = xdsClients(response).flatMap(sorted);
         const chosen = type && resources.filter((resource) => type.includes(resource.type));

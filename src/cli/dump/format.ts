@@ -5,8 +5,10 @@ import type { HealthListResponse } from "../../../gen/grpc/health/v1/health_pb.t
 import type { Graph } from "../../inspect/graph.ts";
 
 export const formatName = "connect-admin-dump";
-/** Raise it only for a change that an older reader would misread. Added fields need no new one. */
-export const formatVersion = 1;
+/** A version is added only for a change that an older reader would misread. Added fields need none. */
+export const soleVersion = 1;
+/** It holds a list of processes, each with the sections of the first version. */
+export const fleetVersion = 2;
 export const maxDumpMiB = 256;
 
 export interface Descriptors {
@@ -16,9 +18,20 @@ export interface Descriptors {
   files: Map<string, Uint8Array>;
 }
 
-/** A dump in memory. A section that the target did not give is the error that it gave instead. */
+/** A dump file in memory. */
+export interface DumpFile {
+  instances: Dump[];
+  /** The processes that could not be read, each with the reason. */
+  unread: { label: string; message: string }[];
+}
+
+/** One process in a dump. A section that it did not give is the error that it gave instead. */
 export interface Dump {
+  /** These two are set in the dump of a fleet. */
+  id?: string;
+  label?: string;
   time: number;
+  fellBackTo?: string;
   channelz: Graph | ConnectError;
   health: HealthListResponse | ConnectError;
   insight: Insight | ConnectError;

@@ -1,27 +1,28 @@
 import { Buffer } from "node:buffer";
 import { createReadStream, statSync } from "node:fs";
 import { CliError, fileProblem } from "../errors.ts";
-import { type Dump, formatName, formatVersion, maxDumpMiB } from "./format.ts";
-import { readSections } from "./sections.ts";
+import { type DumpFile, fleetVersion, formatName, maxDumpMiB, soleVersion } from "./format.ts";
+import { readFleet, readSections } from "./sections.ts";
 
 const again = "make it again with the dump command";
 
-export async function readDump(file: string): Promise<Dump> {
+export async function readDump(file: string): Promise<DumpFile> {
   // A dump that is copied out of a bug report may bring its code fence along.
   const text = decode(file, await readBytes(file)).replace(/^```\w*\s*|```$/g, "");
   const json = parse(file, text);
   if (json?.format !== formatName) {
     throw new CliError(`${file} is not a connect-admin dump: give a file from the dump command`);
   }
-  if (json.version > formatVersion) {
+  if (json.version > fleetVersion) {
     throw new CliError(
       `${file} has the newer dump format ${json.version}, and this program reads up to ` +
-        `${formatVersion}: upgrade connect-admin`,
+        `${fleetVersion}: upgrade connect-admin`,
     );
   }
   try {
-    if (Number(json.version) !== formatVersion) throw new Error("its version is not valid");
-    return readSections(json);
+    if (Number(json.version) === fleetVersion) return readFleet(json);
+    if (Number(json.version) !== soleVersion) throw new Error("its version is not valid");
+    return { instances: [readSections(json)], unread: [] };
   } catch (error) {
     throw new CliError(`${file} is damaged (${(error as Error).message.slice(0, 200)}): ${again}`);
   }

@@ -14,7 +14,29 @@ import { HealthListResponseSchema } from "../../../gen/grpc/health/v1/health_pb.
 import { anyRegistry } from "../../envoy/registry.ts";
 import { byId, type Graph } from "../../inspect/graph.ts";
 import { statusNames } from "../../notation/status-names.ts";
-import type { Descriptors, Dump } from "./format.ts";
+import type { Descriptors, Dump, DumpFile } from "./format.ts";
+
+/** Reads the dump of a fleet. It throws as `readSections` does. */
+export function readFleet(json: JsonObject): DumpFile {
+  const instances: Dump[] = [];
+  for (const each of array(json.instances, "instances")) {
+    const instance = object(each, "an instance");
+    const [id, label] = [text(instance.id, "id"), text(instance.label, "label")];
+    const dump = { ...readSections(instance), id, label };
+    if (instance.reflectionAs !== undefined) {
+      const earlier = instances.find((other) => other.id === instance.reflectionAs);
+      if (!earlier) throw new Error("reflectionAs names no earlier instance");
+      dump.reflection = earlier.reflection;
+    }
+    instances.push(dump);
+  }
+  if (instances.length === 0) throw new Error("it has no instances");
+  const unread = array(json.unread ?? [], "unread").map((each) => {
+    const { label, message } = object(each, "an unread instance");
+    return { label: text(label, "label"), message: text(message, "message") };
+  });
+  return { instances, unread };
+}
 
 /** Throws if any part is not what the format says. Fields that it does not know are skipped. */
 export function readSections(json: JsonObject): Dump {
@@ -34,6 +56,7 @@ export function readSections(json: JsonObject): Dump {
   if (Number.isNaN(time)) throw new Error("its time is not in RFC 3339 form");
   return {
     time,
+    fellBackTo: json.fellBackTo === undefined ? undefined : text(json.fellBackTo, "fellBackTo"),
     channelz: section("channelz", readGraph),
     health: section("health", (value) => message(HealthListResponseSchema, value)),
     insight: section("insight", (value) => message(InsightSchema, value)),
@@ -77,6 +100,11 @@ function message<Desc extends DescMessage>(type: Desc, json: JsonValue): Message
 function object(value: JsonValue | undefined, name: string): JsonObject {
   if (typeof value === "object" && value !== null && !Array.isArray(value)) return value;
   throw new Error(`${name} is not an object`);
+}
+
+function text(value: JsonValue | undefined, name: string): string {
+  if (typeof value === "string") return value;
+  throw new Error(`${name} is not a string`);
 }
 
 function array(value: JsonValue | undefined, name: string): JsonValue[] {

@@ -5,22 +5,29 @@ import { InsightSchema } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { mapBounded } from "../../inspect/concurrency.ts";
 import type { Graph } from "../../inspect/graph.ts";
-import { inspect } from "../../inspect/inspection.ts";
+import { inspect, keptHistoryMs } from "../../inspect/inspection.ts";
 import { attempt, type Reading } from "../../inspect/reading.ts";
 import { createReflection } from "../../inspect/reflection.ts";
 import { statusNames } from "../../notation/status-names.ts";
 import { healthJson, protoJson, readCsds } from "../proto-json.ts";
-import type { Source } from "../source/source.ts";
+import type { Absentee, Source } from "../source/source.ts";
 import { unicodeEscape } from "../terminal/text.ts";
-import { formatName, formatVersion } from "./format.ts";
+import { fleetVersion, formatName, soleVersion } from "./format.ts";
 
-/** Reads everything. `readings` says how each service answered. */
-export async function takeDump(
+/** All that one process gave. */
+export interface Snapshot {
+  source: Source;
+  time: number;
+  sections: Record<"channelz" | "health" | "insight" | "csds" | "reflection", Reading<JsonValue>>;
+}
+
+export async function takeSnapshot(
   source: Source,
   onProgress: (count: number) => void,
-): Promise<{ text: string; readings: Record<string, Reading<unknown>> }> {
+): Promise<Snapshot> {
   const csds = readCsds(source.transport);
-  const seen = await inspect(source.transport, { csds: () => csds, onProgress, now: source.now() });
+  const options = { csds: () => csds, onProgress, now: source.now(), historyMs: keptHistoryMs };
+  const seen = await inspect(source.transport, options);
   const sections = {
     channelz: convert(seen.channelz, graphJson),
     health: convert(seen.health, healthJson),
@@ -28,24 +35,56 @@ export async function takeDump(
     csds: await attempt(csds),
     reflection: await attempt(descriptorsJson(source.transport)),
   };
-  const errors: JsonObject = {};
-  const dump: JsonObject = {
+  return { source, time: seen.time, sections };
+}
+
+/** One process with nothing missing is written in the first version, which every reader opens. */
+export function dumpText(target: string, snapshots: Snapshot[], absentees: Absentee[]): string {
+  const isSole = snapshots.length === 1 && absentees.length === 0;
+  const dump = {
     format: formatName,
-    version: formatVersion,
-    time: new Date(seen.time).toISOString(),
-    target: source.label,
-    errors,
+    version: isSole ? soleVersion : fleetVersion,
+    time: new Date(snapshots[0].time).toISOString(),
+    target,
+    ...isSole ? sectionsJson(snapshots[0]) : {
+      unread: absentees.map(({ label, error }) => ({ label, message: error.message })),
+      instances: instancesJson(snapshots),
+    },
   };
+  const text = JSON.stringify(dump, null, 2)
+    // With a line for each number, the histories would make the file several times as large.
+    .replace(/\[\n[-+\d.e,\s]+\]/g, (numbers) => numbers.replace(/\s/g, ""))
+    // Pure ASCII survives a shell or a mail program that changes the code page.
+    .replace(/[\x7f-\uffff]/g, unicodeEscape);
+  return `${text}\n`;
+}
+
+/** Replicas have the same schemas, which are written once. */
+function instancesJson(snapshots: Snapshot[]): JsonObject[] {
+  const firstWith = new Map<string, string>();
+  return snapshots.map((snapshot): JsonObject => {
+    const { id, label } = snapshot.source;
+    const { reflection, ...others } = sectionsJson(snapshot);
+    const json = { id, label, time: new Date(snapshot.time).toISOString(), ...others };
+    if (reflection === undefined) return json;
+    const schemas = JSON.stringify(reflection);
+    if (firstWith.has(schemas)) return { ...json, reflectionAs: firstWith.get(schemas)! };
+    firstWith.set(schemas, id);
+    return { ...json, reflection };
+  });
+}
+
+function sectionsJson({ source: { fellBackTo }, sections }: Snapshot): JsonObject {
+  const errors: JsonObject = {};
+  const json: JsonObject = { ...fellBackTo && { fellBackTo }, errors };
   for (const [name, reading] of Object.entries(sections)) {
     if (reading.state === "ok") {
-      dump[name] = reading.value;
+      json[name] = reading.value;
     } else {
       errors[name] = { code: statusNames[reading.error.code], message: reading.error.rawMessage };
     }
   }
-  // Pure ASCII survives a shell or a mail program that changes the code page.
-  const text = `${JSON.stringify(dump, null, 2).replace(/[\x7f-\uffff]/g, unicodeEscape)}\n`;
-  return { text, readings: sections };
+  return json;
 }
 
 function convert<T>(reading: Reading<T>, toJson: (value: T) => JsonValue): Reading<JsonValue> {

@@ -42,10 +42,10 @@ export function wantsTls(target: ServerTarget, options: GlobalOptions): boolean 
 }
 
 export function tlsOptions(options: GlobalOptions): tls.ConnectionOptions {
-  const { credential_file, server_name_override: servername, skipVerify } = options;
+  const { credential_file, skipVerify } = options;
   const ca = readPem("--credential_file", credential_file);
   const identity = readIdentity("--cert", options.cert, "--key", options.key);
-  return { ca, ...identity, servername, ...skipVerify && { rejectUnauthorized: false } };
+  return { ca, ...identity, ...skipVerify && { rejectUnauthorized: false } };
 }
 
 /** A certificate and its key, from the files that two options name. */

@@ -18,6 +18,10 @@ export interface Choice {
 /** How Connect's clients report an answer that came from the web server and not from a service. */
 const foreignAnswer = /^(HTTP \d+|unsupported content type|protocol error)/;
 
+/** What a proxy answers when the server that it chose is down. */
+const badGateway = /^HTTP 50[234]/;
+const maxGatewayRetries = 4;
+
 const noStatus = /^protocol error: missing status/;
 
 /** The first protocol and prefix in which an admin service answers, even if with a refusal. */
@@ -73,7 +77,11 @@ const probes: ((transport: Transport) => Promise<unknown>)[] = [
 async function probe(transport: Transport): Promise<ConnectError | undefined> {
   let absent: ConnectError | undefined;
   for (const call of probes) {
-    const reading = await attempt(call(transport));
+    let reading = await attempt(call(transport));
+    for (let retries = 0; retries < maxGatewayRetries; retries++) {
+      if (reading.state === "ok" || !badGateway.test(reading.error.rawMessage)) break;
+      reading = await attempt(call(transport));
+    }
     if (reading.state === "ok") return undefined;
     const { error } = reading;
     // A status from a server comes with the response's headers, and a local fault with none.

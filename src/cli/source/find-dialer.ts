@@ -46,15 +46,16 @@ const faults: [RegExp, string][] = [
 export async function findDialer(
   target: ServerTarget,
   options: GlobalOptions,
+  signal: AbortSignal,
 ): Promise<FoundDialer> {
-  const { address, label } = target;
+  const { address, label, hostName } = target;
   const wanted = wantsTls(target, options);
-  const name = options.server_name_override;
+  const name = options.server_name_override ?? hostName;
   const authority = "path" in address
     ? name ?? "localhost"
     : formatEndpoint({ ...address, host: name ?? address.host });
   const family = { autoSelectFamily: true };
-  const given = { ...family, ...tlsOptions(options) };
+  const given = { ...family, ...tlsOptions(options), servername: name };
   const connect = () => dialCleartext(address, family);
   const secured = (...protocols: string[]) => dialTls(address, given, protocols);
   const fail = (why: string) => new CliError(`cannot reach ${label}: ${why}`, exit.unreachable);
@@ -72,7 +73,7 @@ export async function findDialer(
 
   let spokeTls = false;
   if (!wanted) {
-    const answer = await greet(connect(), options.timeout).catch(unreachable);
+    const answer = await greet(connect(), options.timeout, signal).catch(unreachable);
     spokeTls = answer === "tls";
     if (spokeTls && wanted === false) throw fail("it speaks TLS: use https://, or --security tls");
     if (answer === "h2" || answer === "http/1.1") return cleartext(answer === "h2");
@@ -80,7 +81,7 @@ export async function findDialer(
     if (wanted === false) return cleartext(false);
   }
   try {
-    const answer = await greet(secured("h2", "http/1.1"), options.timeout);
+    const answer = await greet(secured("h2", "http/1.1"), options.timeout, signal);
     if (answer !== "h2" && answer !== "http/1.1") {
       throw fail("it hung up after the TLS handshake: try --cert and --key");
     }
@@ -99,13 +100,14 @@ export async function findDialer(
 type Greeting = "h2" | "http/1.1" | "tls" | "other";
 
 /** What the server speaks on a new connection, which is then closed. */
-function greet(socket: net.Socket, timeoutMs: number): Promise<Greeting> {
+function greet(socket: net.Socket, timeoutMs: number, signal: AbortSignal): Promise<Greeting> {
   let timer: ReturnType<typeof setTimeout>;
   let received = Buffer.alloc(0);
   let connected = false;
   return new Promise<Greeting>((resolve, reject) => {
     const late = new Error(`no answer in ${formatDuration(timeoutMs)}`);
     timer = setTimeout(() => reject(late), timeoutMs);
+    signal.addEventListener("abort", () => reject(signal.reason));
     const secure = socket instanceof tls.TLSSocket;
     socket.once(secure ? "secureConnect" : "connect", () => {
       connected = true;

@@ -1,75 +1,41 @@
 import type { Transport } from "@connectrpc/connect";
-import { readDump } from "../dump/read.ts";
-import { dumpTransport } from "../dump/transport.ts";
-import { CliError, exit } from "../errors.ts";
-import type { GlobalOptions, Protocol } from "../options.ts";
-import type { Terminal } from "../terminal/terminal.ts";
-import { adminHeaders } from "./credentials.ts";
-import { type Choice, detect } from "./detect.ts";
-import { findDialer } from "./find-dialer.ts";
-import type { Target } from "./target.ts";
-import { createTransports } from "./transports.ts";
+import type { Instance } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import type { CliError } from "../errors.ts";
 
-/** A server or a dump, which the commands read alike. */
+/** One process, live or in a dump. The commands read both alike. */
 export interface Source {
+  /** The id that the process gives itself, or else its address. It is unique in a fleet. */
+  id: string;
+  /** What to call it in output: its address if it has one to itself, and else its host and pid. */
   label: string;
+  /** The label of the target that led to it. */
+  target: string;
+  /** Unset for an older connect-admin, and for another library. */
+  identity?: Instance;
+  /** Whether it is known to run connect-admin. */
+  isOurs: boolean;
   isDump: boolean;
-  /** For admin calls, with the user's credentials. */
+  /** For admin calls, with the user's credentials. No other process's answer comes out of it. */
   transport: Transport;
   /** For the app's own methods, with none of them. A dump has no such thing. */
   appTransport?: Transport;
   /** Set if gRPC lost its trailers on the way: the protocol that got through instead. */
   fellBackTo?: string;
+  /** Set behind a balancer that chooses for each request: about how many it takes to get one here. */
+  triesPerCall?: number;
   /** For a dump, when it was made. */
   now(): number;
-  close(): void;
 }
 
-export async function openSource(
-  target: Target,
-  options: GlobalOptions,
-  terminal: Terminal,
-): Promise<Source> {
-  const { label } = target;
-  if ("file" in target) {
-    const dump = await readDump(target.file);
-    return {
-      label,
-      isDump: true,
-      transport: dumpTransport(dump),
-      now: () => dump.time,
-      close() {},
-    };
-  }
-  const headers = adminHeaders(target, options, terminal.io.env);
-  const dialer = await findDialer(target, options);
-  if (options.protocol === "grpc" && !dialer.isHttp2) {
-    const message = `${label} does not speak HTTP/2, which gRPC needs: leave out --protocol`;
-    throw new CliError(message, exit.unreachable);
-  }
-  const spoken: Protocol[] = dialer.isHttp2
-    ? ["grpc", "connect", "grpc-web"]
-    : ["connect", "grpc-web"];
-  const { create, close } = createTransports(dialer, options);
-  const transportFor = ({ protocol, prefix }: Choice) => create(protocol, prefix, headers);
-  try {
-    const choice = await detect(
-      target,
-      options.protocol ? [options.protocol] : spoken,
-      transportFor,
-    );
-    if (options.verbose) {
-      const layers = `${dialer.isHttp2 ? "HTTP/2" : "HTTP/1.1"}, ${
-        dialer.scheme === "https" ? "TLS" : "cleartext"
-      }`;
-      terminal.note(`${label}: ${choice.protocol} over ${layers}, at ${choice.prefix}/`);
-    }
-    const appTransport = create(choice.protocol, choice.prefix, new Headers());
-    const transport = transportFor(choice);
-    const fellBackTo = choice.lostTrailers ? choice.protocol : undefined;
-    return { label, isDump: false, transport, appTransport, fellBackTo, now: Date.now, close };
-  } catch (error) {
-    close();
-    throw error;
-  }
+/** A process that is known or expected to exist, and could not be read. */
+export interface Absentee {
+  label: string;
+  target: string;
+  error: CliError;
+}
+
+/** What was found at an address or a target, or in a dump. */
+export interface Attendance {
+  sources: Source[];
+  absentees: Absentee[];
 }

@@ -7,6 +7,8 @@ export interface ServerTarget {
   /** What to call it in output. It never holds a token. */
   label: string;
   address: Endpoint;
+  /** Set if `address` is one of several that this name has. TLS and `:authority` use the name. */
+  hostName?: string;
   /** Unset if the target does not say. */
   tls?: boolean;
   /** The path prefixes under which its services may be, the likeliest first. */
@@ -14,10 +16,15 @@ export interface ServerTarget {
   token?: string;
 }
 
-export type Target = ServerTarget | { label: string; file: string };
+export interface DumpTarget {
+  label: string;
+  file: string;
+}
+
+export type Target = ServerTarget | DumpTarget;
 
 /** How many are read at once. */
-const maxTargets = 256;
+export const maxTargets = 256;
 const forms = "write host:port, :port, unix:PATH, http(s)://host/prefix or a dump file's path";
 
 export function parseTargets(text: string): Target[] {

@@ -12,7 +12,7 @@ import type { FoundDialer } from "./find-dialer.ts";
 /** CSDS of a large mesh is the largest answer. */
 const readMaxBytes = 64 * 1024 * 1024;
 
-/** Transports that share their connections to one server. */
+/** Transports that share one connection to a server, which is dialled again when it is lost. */
 export interface Transports {
   create(protocol: Protocol, prefix: string, headers: Headers): Transport;
   close(): void;
@@ -55,5 +55,6 @@ export function createTransports(dialer: FoundDialer, options: GlobalOptions): T
 
 function agentFor({ scheme, connect }: FoundDialer): http.Agent {
   const { Agent } = scheme === "https" ? https : http;
-  return Object.assign(new Agent({ keepAlive: true }), { createConnection: connect });
+  const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+  return Object.assign(agent, { createConnection: connect });
 }

@@ -13,7 +13,7 @@ import {
 } from "@connectrpc/connect";
 import { sanitize } from "../../envoy/sanitize.ts";
 import { only } from "../../inspect/only.ts";
-import { problemOf } from "../../inspect/reading.ts";
+import { problemOf, wasRefusedByApp } from "../../inspect/reading.ts";
 import type { Source } from "../source/source.ts";
 
 /** What browsers, HTTP and the protocols add, as opposed to the metadata of a call. */
@@ -28,8 +28,16 @@ interface Passage {
   error(error: ConnectError): ConnectError;
 }
 
-/** No header passes either way: the page's token stays here, and the target's is added beyond. */
-export function forwardAdmin(router: ConnectRouter, method: DescMethod, source: Source): void {
+/**
+ * No header passes either way: the page's token stays here, and the target's is added beyond.
+ * `onLoss` is called when the process does not answer.
+ */
+export function forwardAdmin(
+  router: ConnectRouter,
+  method: DescMethod,
+  source: Source,
+  onLoss: () => void,
+): void {
   forward(router, method, {
     transport: source.transport,
     metadata: () => new Headers(),
@@ -39,7 +47,9 @@ export function forwardAdmin(router: ConnectRouter, method: DescMethod, source: 
         : message,
     error(error) {
       const problem = problemOf(error);
-      if (problem !== "refused" && problem !== "unreachable") return error;
+      if (problem === "unreachable") onLoss();
+      // The relay's answer names the process, by which the page knows a refusal of the app's own.
+      else if (problem !== "refused" || wasRefusedByApp(error)) return error;
       // Passed on as it is, a refusal would make the page ask for its own token again.
       const why = problem === "refused" ? "refuses the credentials given to ui" : "is unavailable";
       const code = problem === "refused" ? Code.FailedPrecondition : Code.Unavailable;

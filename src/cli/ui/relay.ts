@@ -20,8 +20,10 @@ import { ListenerExchange } from "../../node/server/listener-exchange.ts";
 import { RequestHandler } from "../../node/server/request-handler.ts";
 import { createOwnRouter } from "../../observe/own-router.ts";
 import { errorResponse } from "../../protocol/error-response.ts";
+import type { Fleet } from "../source/fleet.ts";
 import type { Source } from "../source/source.ts";
 import { forwardAdmin, forwardApp } from "./forward.ts";
+import { Switchboard } from "./switchboard.ts";
 
 /**
  * The page sends its token only to admin services, so that an app never sees it. For app methods it
@@ -29,6 +31,7 @@ import { forwardAdmin, forwardApp } from "./forward.ts";
  * a browser sends it to every port of the host.
  */
 const appKeyHeader = "connect-admin-relay";
+const goneMessage = "that instance has stopped or restarted";
 const pagePath = "/_admin/";
 const readMaxBytes = 4 * 1024 * 1024;
 const adminServices = [
@@ -42,17 +45,27 @@ const adminServices = [
 
 /** Serves the console's page, and passes its calls on. Only the page itself is open to all. */
 export function createRelay(
-  source: Source,
+  fleet: Fleet,
   secrets: { token: string; appKey: string },
 ): RequestListener {
   const page = listenerFor({}, (router) => router.handlers.push(...consoleHandlers(pagePath)));
-  const admin = listenerFor({ jsonOptions: { registry: anyRegistry() } }, (router) => {
-    for (const { methods } of adminServices) {
-      for (const method of methods) forwardAdmin(router, method, source);
+  const switchboard = new Switchboard(fleet);
+  const listeners = new WeakMap<Source, RequestListener>();
+
+  function adminOf(source: Source): RequestListener {
+    const routes = (router: ConnectRouter): void => {
+      for (const method of adminServices.flatMap(({ methods }) => methods)) {
+        forwardAdmin(router, method, source, () => fleet.keepUp(true));
+      }
+    };
+    if (!listeners.has(source)) {
+      listeners.set(source, listenerFor({ jsonOptions: { registry: anyRegistry() } }, routes));
     }
-  });
+    return listeners.get(source)!;
+  }
 
   async function app(
+    source: Source,
     request: IncomingMessage,
     response: ServerResponse,
     name: string,
@@ -96,9 +109,12 @@ export function createRelay(
         );
       }
       response.setHeader(appKeyHeader, secrets.appKey);
-      response.setHeader("connect-admin-target", encodeURIComponent(source.label));
+      response.setHeader("connect-admin-target", encodeURIComponent(fleet.label));
+      const source = switchboard.sourceFor(request);
+      switchboard.introduce(response, source);
+      if (!source) return refuse(Code.Unavailable, goneMessage);
       if (source.isDump) response.setHeader("connect-admin-dump-time", source.now());
-      return admin(request, response);
+      return adminOf(source)(request, response);
     }
     if (!equal(request.headers[appKeyHeader], secrets.appKey)) {
       return refuse(
@@ -106,7 +122,9 @@ export function createRelay(
         "only the console may call the app here: open the link that the ui command printed",
       );
     }
-    app(request, response, service, method).catch((reason) => {
+    const source = switchboard.sourceFor(request);
+    if (!source) return refuse(Code.Unavailable, goneMessage);
+    app(source, request, response, service, method).catch((reason) => {
       const { code, rawMessage } = ConnectError.from(reason);
       refuse(code, rawMessage);
     });

@@ -9,10 +9,18 @@ import { fields, section } from "../terminal/table.ts";
 import type { Line } from "../terminal/text.ts";
 import { type Clock, outcomes } from "./channelz.ts";
 
-export function socketDetail(socket: pb.Socket, clock: Clock): Line[] {
+/**
+ * grpc-go, grpc-java and grpc-js name the two windows the reverse of us, so only with `isOurs` does
+ * the view say what each means.
+ */
+export function socketDetail(socket: pb.Socket, clock: Clock, isOurs: boolean): Line[] {
   const { data } = socket;
   const { local, remote } = certificatesOf(socket);
-  const bytes = (count?: bigint) => count === undefined ? "" : `${formatCount(count)} bytes`;
+  const bytes = (count: bigint | undefined, sender: string): string =>
+    count === undefined
+      ? ""
+      : `${formatCount(count)} bytes${isOurs ? ` that ${sender} may send` : ""}`;
+  const hasWindows = (data?.localFlowControlWindow ?? data?.remoteFlowControlWindow) !== undefined;
   return [
     ...fields([
       ["Socket", `${idOf(socket)}`],
@@ -32,8 +40,14 @@ export function socketDetail(socket: pb.Socket, clock: Clock): Line[] {
       ["Last remote stream", clock(timeOf(data?.lastRemoteStreamCreatedTimestamp))],
       ["Last message sent", clock(timeOf(data?.lastMessageSentTimestamp))],
       ["Last message received", clock(timeOf(data?.lastMessageReceivedTimestamp))],
-      ["Local window", bytes(data?.localFlowControlWindow)],
-      ["Remote window", bytes(data?.remoteFlowControlWindow)],
+      ["Local window", bytes(data?.localFlowControlWindow, "this end")],
+      ["Remote window", bytes(data?.remoteFlowControlWindow, "the peer")],
+      [
+        "Windows",
+        hasWindows && !isOurs
+          ? "as the server names them: in grpc-go, grpc-java and grpc-js, the remote one is for sending"
+          : "",
+      ],
     ]),
     ...section("Local certificate", certificateFields(local, clock)),
     ...section("Remote certificate", certificateFields(remote, clock)),

@@ -45,7 +45,7 @@ export function insightView(
   const weight = orders[settings.sort];
   const methods = shown(insight.methods).sort((a, b) => weight(b.stats) - weight(a.stats));
   if (methods.length === 0) return ["No method of the app has been called yet."];
-  const windowMs = Math.max(insight.window ? millis(insight.window) : 0, 1000);
+  const windowMs = windowOf(insight);
   const most = Math.max(1, Math.min(maxCallsShown, Math.floor((rows - methods.length - 7) / 2)));
   const calls = [
     ...tableSection(
@@ -134,7 +134,12 @@ export function countsView(now: Counts, before: Counts | undefined): Line[] {
   ];
 }
 
-function rate(count: number, ms: number): Span {
+/** A rate over less than a second would say little. */
+export function windowOf({ window }: pb.Insight): number {
+  return Math.max(window ? millis(window) : 0, 1000);
+}
+
+export function rate(count: number, ms: number): Span {
   const perSecond = 1000 * count / ms;
   return figure(
     perSecond >= 100

@@ -17,6 +17,8 @@ export interface InstanceDiagnosis {
 export interface FleetFinding extends Finding {
   /** The processes that have it. Its text and its link are those of the first. */
   instanceIds: string[];
+  /** The finding as each of those has it, with its own figures and entity ids. */
+  originals: Finding[];
 }
 
 interface FleetFault extends Fault<FleetFinding> {
@@ -57,12 +59,13 @@ function foldFaults(instances: InstanceDiagnosis[]): FleetFault[] {
 }
 
 function heldBy({ id }: InstanceDiagnosis): (finding: Finding) => FleetFinding {
-  return (finding) => ({ ...finding, instanceIds: [id] });
+  return (finding) => ({ ...finding, instanceIds: [id], originals: [finding] });
 }
 
 /** The gravest speaks for all, from the earliest start to the latest end. */
 function foldAlike(alike: FleetFinding[]): FleetFinding {
   const sorted = alike.toSorted((a, b) => a.severity.localeCompare(b.severity));
+  const originals = new Map(sorted.map((each) => [each.instanceIds[0], each.originals[0]]));
   const starts = alike.flatMap(({ startedAt }) => startedAt ?? []);
   const ends = alike.flatMap(({ endedAt }) => endedAt ?? []);
   return {
@@ -70,7 +73,8 @@ function foldAlike(alike: FleetFinding[]): FleetFinding {
     evidence: [...sorted[0].evidence],
     startedAt: starts.length > 0 ? Math.min(...starts) : undefined,
     endedAt: ends.length === alike.length ? Math.max(...ends) : undefined,
-    instanceIds: [...new Set(sorted.flatMap(({ instanceIds }) => instanceIds))],
+    instanceIds: [...originals.keys()],
+    originals: [...originals.values()],
   };
 }
 
@@ -89,7 +93,7 @@ function compareFigures(instances: InstanceDiagnosis[], unshared: FleetFault[]):
     return fault === undefined;
   });
   return groupBy(unexplained, ({ at, kind }) => `${at} ${kind}`).map(([worst, ...others]) => ({
-    cause: {
+    cause: heldBy(instances[worst.at])({
       rule: worst.kind === "failures" ? "calls-failing" : "method-slower",
       key: `instance-differs ${worst.kind} ${instances[worst.at].id}`,
       severity: worst.isGrave ? "error" : "warning",
@@ -98,8 +102,7 @@ function compareFigures(instances: InstanceDiagnosis[], unshared: FleetFault[]):
       link: { kind: "method", side: Side.SERVER, name: worst.method, target: "" },
       nextStep:
         "Compare its version, settings and host with the others', or take it out of service.",
-      instanceIds: [instances[worst.at].id],
-    },
+    }),
     effects: [],
     place: Number.MAX_SAFE_INTEGER,
   }));

@@ -77,7 +77,7 @@ function mergeMethods(methods: pb.Method[]): pb.Method {
   });
 }
 
-function mergeStats(given: (pb.Stats | undefined)[]): pb.Stats {
+export function mergeStats(given: (pb.Stats | undefined)[]): pb.Stats {
   const stats = given.filter((each) => each !== undefined);
   return create(pb.StatsSchema, {
     ...sums(stats, "started", "inFlight"),
