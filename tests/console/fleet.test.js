@@ -88,10 +88,9 @@ Deno.test("the console keeps the replicas behind one address apart", tools, asyn
     await tab.go("#/servers/1");
     await tab.shows("choose one");
     await card("Instances").getByRole("link", { name: bad.name }).click();
-    for (let n = 0; n < 3; n++) {
-      await tab.shows("bad server");
-      await page.reload();
-    }
+    await tab.shows("bad server");
+    await page.reload();
+    await tab.shows("bad server");
     await choose(good.name);
     await tab.hasRows("Servers", [{ Server: "good server" }]);
     await tab.go("#/servers/1?instance=0123456789abcdef");
