@@ -2,18 +2,18 @@
 import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { mergeInsights } from "../../inspect/fleet/merge.ts";
 import type { Reading } from "../../inspect/reading.ts";
-import { type Counters, extend, type History, interrupt } from "./history.ts";
+import { type CountedHistory, type Counters, extend, interrupt } from "./history.ts";
 import { insightCounters } from "./counters.ts";
 import type { Replica } from "./replica.ts";
 
 interface Sum {
   time: number;
   insight?: Reading<Insight>;
-  history: History;
+  history: CountedHistory;
 }
 
 /** What the page has counted of the sum, and whose sum that was. */
-let counted: { ids: string; history: History } = { ids: "", history: new Map() };
+let counted: { ids: string; history: CountedHistory } = { ids: "", history: new Map() };
 
 /** If only some have Insight, the sum is theirs. If none has, it is of channelz's counts. */
 export function addUp(replicas: Replica[]): Sum {

@@ -25,7 +25,7 @@ export function sideName(side: Side): "server" | "client" {
 }
 
 /** A method's key in the history. The totals' keys are "server" and "client". */
-export function methodKey({ side, name, target }: MethodId): string {
+export function methodIdKey({ side, name, target }: MethodId): string {
   return JSON.stringify([side, name, target]);
 }
 
@@ -33,7 +33,7 @@ export function methodOf({ side, method, target }: Call): MethodId {
   return { side, name: method, target };
 }
 
-export function isFailure(code: string): boolean {
+export function isNotOk(code: string): boolean {
   return code !== "OK";
 }
 
@@ -41,7 +41,7 @@ export function countersOf(stats: Stats | undefined): Counters {
   const { p50, p90, p99 } = stats?.recentLatency ?? {};
   return {
     ended: total(stats?.byCode),
-    failed: total(stats?.byCode, isFailure),
+    failed: total(stats?.byCode, isNotOk),
     inFlight: Number(stats?.inFlight ?? 0),
     p50: p50 && millis(p50),
     p90: p90 && millis(p90),
@@ -53,7 +53,7 @@ export function insightCounters(insight: Insight): Map<string, Counters> {
   return new Map([
     ["server", countersOf(insight.serverTotal)],
     ["client", countersOf(insight.clientTotal)],
-    ...insight.methods.map((method) => [methodKey(method), countersOf(method.stats)] as const),
+    ...insight.methods.map((method) => [methodIdKey(method), countersOf(method.stats)] as const),
   ]);
 }
 
@@ -66,12 +66,12 @@ export async function readChannelzCounters(
     listChannels(transport, { ...options, max: maxSummed }),
   ]);
   return new Map([
-    ["server", sumOf(servers.items.map(({ data }) => data))],
-    ["client", sumOf(channels.items.map(({ data }) => data))],
+    ["server", sumCalls(servers.items.map(({ data }) => data))],
+    ["client", sumCalls(channels.items.map(({ data }) => data))],
   ]);
 }
 
-export function sumOf(all: (ChannelData | ServerData | undefined)[]): Counters {
+export function sumCalls(all: (ChannelData | ServerData | undefined)[]): Counters {
   const sum = (field: "callsStarted" | "callsSucceeded" | "callsFailed"): number =>
     all.reduce((sum, data) => sum + Number(data?.[field] ?? 0), 0);
   const failed = sum("callsFailed");

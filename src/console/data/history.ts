@@ -22,10 +22,14 @@ export interface Point extends Partial<Counters> {
   failureRate?: number;
 }
 
-export type History = ReadonlyMap<string, Point[]>;
+export type CountedHistory = ReadonlyMap<string, Point[]>;
 
 /** The history with one more point for each key of `counters`, and without any other key. */
-export function extend(history: History, time: number, counters: Map<string, Counters>): History {
+export function extend(
+  history: CountedHistory,
+  time: number,
+  counters: Map<string, Counters>,
+): CountedHistory {
   return new Map(
     [...counters].map(([key, each]) => {
       return [key, withPoint(history.get(key) ?? [], time / 1000, each)];
@@ -34,7 +38,7 @@ export function extend(history: History, time: number, counters: Map<string, Cou
 }
 
 /** Ends every line, so that none is drawn across a time that was not seen. */
-export function interrupt(history: History): History {
+export function interrupt(history: CountedHistory): CountedHistory {
   return new Map(
     [...history].map(([key, points]) => {
       const { seconds, ended } = points.at(-1)!;

@@ -6,7 +6,7 @@ import type {
   ProcessHistory,
 } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { millis, timeOf } from "../../inspect/format.ts";
-import { methodKey } from "./counters.ts";
+import { methodIdKey } from "./counters.ts";
 
 export const hourMs = 3_600_000;
 /** Two steps: the one that was not over at the last read, and one for the time that a read takes. */
@@ -15,7 +15,7 @@ const overlapMs = 20_000;
 export class Past {
   /** The time of the newest answer, by the process's clock. 0 if it sends no history. */
   time = 0;
-  /** By `methodKey`, and the totals by "server" and "client". */
+  /** By `methodIdKey`, and the totals by "server" and "client". */
   readonly calls = new Map<string, CallHistory>();
   process?: ProcessHistory;
   /** When step 0 of the newest answer's histories began. */
@@ -43,7 +43,7 @@ export class Past {
     const histories = [
       ["server", serverHistory] as const,
       ["client", clientHistory] as const,
-      ...insight.methods.map((method) => [methodKey(method), method.history] as const),
+      ...insight.methods.map((method) => [methodIdKey(method), method.history] as const),
     ];
     for (const [key, history] of histories) {
       if (!history) continue;

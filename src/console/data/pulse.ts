@@ -5,7 +5,7 @@ import { attempt, type Reading } from "../../inspect/reading.ts";
 import { route, token } from "./address.ts";
 import { addUp } from "./combined.ts";
 import { discover } from "./discovery.ts";
-import { type History, interrupt } from "./history.ts";
+import { type CountedHistory, interrupt } from "./history.ts";
 import { forgetMissing } from "./missing.ts";
 import { hourMs } from "./past.ts";
 import { rangeMs } from "./range.ts";
@@ -30,7 +30,7 @@ export interface Pulse extends Scope {
   /** That of several processes is their sum. */
   insight?: Reading<Insight>;
   /** What the page has itself counted. */
-  history: History;
+  history: CountedHistory;
 }
 
 /** Why no process can be read. */
@@ -134,7 +134,7 @@ function hasNewSince(replica: Replica): boolean {
   return timeOf(before.since) !== timeOf(now.since);
 }
 
-function changeHistories(change: (history: History) => History): void {
+function changeHistories(change: (history: CountedHistory) => CountedHistory): void {
   for (const replica of roster.value) replica.history = change(replica.history);
   publish();
 }

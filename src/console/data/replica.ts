@@ -7,11 +7,11 @@ import { timeOf } from "../../inspect/format.ts";
 import { attempt, type Reading } from "../../inspect/reading.ts";
 import { createReflection } from "../../inspect/reflection.ts";
 import { insightCounters, readChannelzCounters } from "./counters.ts";
-import { extend, type History, interrupt } from "./history.ts";
+import { type CountedHistory, extend, interrupt } from "./history.ts";
 import { Past } from "./past.ts";
 import { relay } from "./relay.ts";
 import { SeenCalls } from "./seen-calls.ts";
-import { type Transports, transportsTo } from "./transport.ts";
+import { type ReplicaTransports, transportsTo } from "./transport.ts";
 import { timeoutMs } from "./waiting.ts";
 
 /** A watch that is silent for this long has lost its connection, or is behind a buffering proxy. */
@@ -26,7 +26,7 @@ export interface CallSelection {
 }
 
 export class Replica {
-  readonly transports: Transports;
+  readonly transports: ReplicaTransports;
   readonly past = new Past();
   readonly calls: SeenCalls;
   /** When it last answered: by its own clock if it has Insight. 0 if it never has. */
@@ -35,7 +35,7 @@ export class Replica {
   skewMs = 0;
   insight?: Reading<pb.Insight>;
   /** What the page has itself counted, for a process that keeps no history. */
-  history: History = new Map();
+  history: CountedHistory = new Map();
   /** Set while it refuses the page or cannot be reached. */
   trouble?: Trouble;
 

@@ -72,7 +72,7 @@ export async function readRoster(
     all.delete(before[0].id);
     restartedAt.set(live()[0].time);
   }
-  if (newcomers.length > 0 && before.length > 0) forgetMissing();
+  if (newcomers.some(isLive) && before.length > 0) forgetMissing();
   followed.clear();
   for (const { id } of live()) followed.add(id);
   const kept = [...all.values()].filter(isKept);

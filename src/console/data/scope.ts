@@ -4,7 +4,7 @@ import { carried, route } from "./address.ts";
 import type { Replica } from "./replica.ts";
 import { isLive, roster } from "./roster.ts";
 import { nameless, sight } from "./sightings.ts";
-import { type Transports, transportToAny } from "./transport.ts";
+import { type ReplicaTransports, transportToAny } from "./transport.ts";
 
 /** How a URL names the process that has no id. */
 const namelessInUrl = "-";
@@ -57,7 +57,7 @@ export function followScope(): void {
   });
 }
 
-function scoped(kind: keyof Transports): Transport {
+function scoped(kind: keyof ReplicaTransports): Transport {
   function current(): Transport {
     const { sole, replicas } = currentScope();
     return (sole ?? replicas.find(isLive))?.transports[kind] ?? transportToAny;

@@ -75,7 +75,7 @@ function createTransport(
 }
 
 /** The ways to one process. */
-export interface Transports {
+export interface ReplicaTransports {
   /** For the console's own reading. */
   binary: Transport;
   /** For CSDS: in JSON the server decodes the resources, whose schemas are too large for the page. */
@@ -84,7 +84,7 @@ export interface Transports {
   user: Transport;
 }
 
-export function transportsTo(id: string): Transports {
+export function transportsTo(id: string): ReplicaTransports {
   const pinned = pinnedFetch(id);
   const once: typeof fetch = (...request) => (relay.value ? pinned : fetchFromAny)(...request);
   return {

@@ -2,13 +2,13 @@ import type { FunctionComponent } from "preact";
 import type { Finding } from "../../inspect/diagnosis/finding.ts";
 import type { Route } from "../data/address.ts";
 import type { IconName } from "../ui/icon.tsx";
-import { Call } from "../views/calls/call.tsx";
+import { CallPage } from "../views/calls/call.tsx";
 import { Calls } from "../views/calls/calls.tsx";
 import { Method } from "../views/calls/method.tsx";
-import { Channel } from "../views/channelz/channel.tsx";
+import { ChannelPage } from "../views/channelz/channel.tsx";
 import { Channels } from "../views/channelz/channels.tsx";
-import { Server, Servers } from "../views/channelz/servers.tsx";
-import { Socket } from "../views/channelz/socket.tsx";
+import { ServerPage, Servers } from "../views/channelz/servers.tsx";
+import { SocketPage } from "../views/channelz/socket.tsx";
 import { Errors, ThrownPage } from "../views/errors/errors.tsx";
 import { Overview } from "../views/overview/overview.tsx";
 import { Process } from "../views/process.tsx";
@@ -49,7 +49,7 @@ export const sections: Section[] = [
     path: "calls",
     key: "2",
     flags: ["in-flight"],
-    views: { "calls": Calls, "calls/": Call },
+    views: { "calls": Calls, "calls/": CallPage },
   },
   {
     title: "Process",
@@ -64,7 +64,7 @@ export const sections: Section[] = [
     icon: "server",
     path: "servers",
     key: "3",
-    views: { "servers": Servers, "servers/": Server },
+    views: { "servers": Servers, "servers/": ServerPage },
   },
   {
     title: "Channels",
@@ -72,7 +72,7 @@ export const sections: Section[] = [
     path: "channels",
     key: "4",
     flags: ["channel", "subchannel"],
-    views: { channels: Channels, "channels/": Channel, "subchannels/": Channel },
+    views: { channels: Channels, "channels/": ChannelPage, "subchannels/": ChannelPage },
   },
   {
     title: "xDS",
@@ -107,7 +107,7 @@ export function findView({ path }: Route): FoundView {
   return {
     section,
     // A socket may be a server's or a channel's, so it is in no section.
-    View: key === "sockets/" ? Socket : section?.views[key],
+    View: key === "sockets/" ? SocketPage : section?.views[key],
     needs: viewsOfAnId.includes(key) ? "id" : viewsOfAProcess.includes(key) ? "process" : undefined,
   };
 }

@@ -3,7 +3,7 @@ import { Store, useStore } from "../data/store.ts";
 import { pathsOf, timeTicks, valueTicks } from "./chart-geometry.ts";
 import { clockTime } from "./time.tsx";
 
-export interface Line {
+export interface ChartLine {
   label: string;
   /** The class that gives the line and its key their colour. */
   colour: "info" | "bad" | "warn" | "violet" | "teal";
@@ -18,7 +18,7 @@ interface ChartProps {
   caption: string;
   /** In seconds since 1970. */
   times: number[];
-  lines: Line[];
+  lines: ChartLine[];
   format(value: number): string;
   /** The least that the y axis reaches, so that a quiet line stays low. */
   atLeast: number;

@@ -9,7 +9,7 @@ import { relay } from "../data/relay.ts";
 import type { Replica } from "../data/replica.ts";
 import { roster } from "../data/roster.ts";
 import { useStore } from "../data/store.ts";
-import { Chart, type Line } from "../ui/chart.tsx";
+import { Chart, type ChartLine } from "../ui/chart.tsx";
 import { durationColumn, minor, timeColumn } from "../ui/columns.tsx";
 import { FindingsAbout } from "../ui/finding-list.tsx";
 import { entityLink, MethodLink } from "../ui/links.tsx";
@@ -80,7 +80,7 @@ function Vitals({ process, replica }: { process: pb.Process; replica: Replica })
   const first = ends.filter((end) => end < from).length;
   const times = ends.slice(first).map((end) => end / 1000);
   /** No line for a figure that this runtime does not tell. */
-  function line(label: string, colour: Line["colour"], column: number[] = []): Line[] {
+  function line(label: string, colour: ChartLine["colour"], column: number[] = []): ChartLine[] {
     const values = column.slice(first).map((value) => value < 0 ? null : value);
     return values.some((value) => value !== null) ? [{ label, colour, values }] : [];
   }

@@ -17,7 +17,7 @@ import { waysOfBeingStuck } from "./stuck.tsx";
 import { Waterfall } from "./waterfall.tsx";
 
 /** The page of one call. */
-export function Call({ path: [, id] }: Route): VNode {
+export function CallPage({ path: [, id] }: Route): VNode {
   const { insight, sole, time } = useStore(pulse);
   const seen = sole?.calls.get(id);
   const isOutdated = seen && seen.time < time && (!seen.call.code || seen.call.stuck > 0);

@@ -4,13 +4,13 @@ import { formatCount, formatDuration, formatShare } from "../../../inspect/forma
 import { countersOf } from "../../data/counters.ts";
 import type { Point } from "../../data/history.ts";
 import { pulse } from "../../data/pulse.ts";
-import { Chart, type Line } from "../../ui/chart.tsx";
+import { Chart, type ChartLine } from "../../ui/chart.tsx";
 import { formatRate, recentOf } from "./recent.ts";
 
 /** Rate, errors and latency. Without `stats` the points are channelz's, which has no latencies. */
 export function Charts({ points, stats }: { points: Point[]; stats?: Stats }): VNode {
   const times = points.map(({ seconds }) => seconds);
-  const line = (label: string, colour: Line["colour"], field: keyof Point): Line => ({
+  const line = (label: string, colour: ChartLine["colour"], field: keyof Point): ChartLine => ({
     label,
     colour,
     values: points.map((point) => point[field] ?? null),

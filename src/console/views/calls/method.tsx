@@ -3,7 +3,7 @@ import * as pb from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatShare } from "../../../inspect/format.ts";
 import { type Counts, total } from "../../../inspect/insight.ts";
 import { href, type Route } from "../../data/address.ts";
-import { countersOf, methodKey, methodOf } from "../../data/counters.ts";
+import { countersOf, methodIdKey, methodOf } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
 import { useStore } from "../../data/store.ts";
 import { Badge, toneOf } from "../../ui/badge.tsx";
@@ -24,8 +24,8 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
   const { insight, sole } = useStore(pulse);
   const outgoing = sideName === "client";
   const [name, target] = [parts.join("/"), query.get("target") ?? ""];
-  const key = methodKey({ side: outgoing ? pb.Side.CLIENT : pb.Side.SERVER, name, target });
-  const method = insight?.value?.methods.find((each) => methodKey(each) === key);
+  const key = methodIdKey({ side: outgoing ? pb.Side.CLIENT : pb.Side.SERVER, name, target });
+  const method = insight?.value?.methods.find((each) => methodIdKey(each) === key);
   const trail = { title: "Overview", href: href([], { side: outgoing ? "client" : "" }) };
   const badge = <Badge status={outgoing ? `outgoing to ${target}` : "incoming"} tone="neutral" />;
   return (
@@ -49,8 +49,8 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
 }
 
 function Details({ method, insight }: { method: pb.Method; insight: pb.Insight }): VNode {
-  const key = methodKey(method);
-  const own = (calls: pb.Call[]) => calls.filter((call) => methodKey(methodOf(call)) === key);
+  const key = methodIdKey(method);
+  const own = (calls: pb.Call[]) => calls.filter((call) => methodIdKey(methodOf(call)) === key);
   const { stats, lastFailure } = method;
   // A noisier method can push all of this one's failures out of the shared list.
   const failures = own(insight.recentFailures);

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { type Method, Side, Traffic } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatShare } from "../../../inspect/format.ts";
 import { methodLabel } from "../../../inspect/insight.ts";
-import { countersOf, methodKey } from "../../data/counters.ts";
+import { countersOf, methodIdKey } from "../../data/counters.ts";
 import { durationColumn, failuresColumn, minor, numberColumn } from "../../ui/columns.tsx";
 import { MethodLink } from "../../ui/links.tsx";
 import { Sparkline } from "../../ui/sparkline.tsx";
@@ -27,7 +27,7 @@ const columns: Column<Method>[] = [
     cell: (method) => (
       <span class="gauge">
         <Sparkline
-          points={pointsOf(methodKey(method), method.traffic === Traffic.APP, sparklineMs)}
+          points={pointsOf(methodIdKey(method), method.traffic === Traffic.APP, sparklineMs)}
         />
         <span>{formatRate(recentOf(method.stats).rate)}</span>
       </span>
@@ -58,7 +58,7 @@ export function MethodsTable({ side, methods }: { side: Side; methods: Method[] 
       note="rate, errors and latency of the last minute"
       rows={methods}
       columns={columns}
-      keyOf={methodKey}
+      keyOf={methodIdKey}
       pageSize={15}
       empty={outgoing ? "No observed client has made a call yet" : "No method has been called yet"}
     />

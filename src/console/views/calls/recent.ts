@@ -1,7 +1,7 @@
 import type { Insight, Stats } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, millis } from "../../../inspect/format.ts";
 import { total } from "../../../inspect/insight.ts";
-import { isFailure } from "../../data/counters.ts";
+import { isNotOk } from "../../data/counters.ts";
 import type { Point } from "../../data/history.ts";
 import { pulse } from "../../data/pulse.ts";
 import { rangeMs } from "../../data/range.ts";
@@ -28,7 +28,7 @@ export function recentOf(
   const ended = total(stats?.recentByCode);
   // The first calls of a young process would otherwise read as thousands a second.
   const seconds = Math.max(window ? millis(window) / 1000 : 0, 1);
-  return { ended, failed: total(stats?.recentByCode, isFailure), rate: ended / seconds };
+  return { ended, failed: total(stats?.recentByCode, isNotOk), rate: ended / seconds };
 }
 
 /** "0.05/s", "12.5/s" or "1,250/s". */

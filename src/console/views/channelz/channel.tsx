@@ -9,13 +9,13 @@ import type { Column } from "../../ui/table.tsx";
 import { callColumns, CallFigures, EntityPage } from "./entity.tsx";
 import { type Referred, RefTable } from "./ref-table.tsx";
 import { SocketsTable } from "./sockets-table.tsx";
-import { missingTraceAdvice, StateStrip, Trace } from "./trace.tsx";
+import { missingTraceAdvice, StateStrip, TraceCard } from "./trace.tsx";
 
 type Kind = "channel" | "subchannel";
 type Row = Referred<pb.Channel | pb.Subchannel>;
 
 /** The page of a channel or of a subchannel. */
-export function Channel({ path }: Route): VNode {
+export function ChannelPage({ path }: Route): VNode {
   return (
     <EntityPage
       kind={path[0] === "channels" ? "channel" : "subchannel"}
@@ -36,9 +36,9 @@ export function Channel({ path }: Route): VNode {
           {connection.socketRef.length > 0 && (
             <SocketsTable title="Sockets" refs={connection.socketRef} empty="" />
           )}
-          <Trace trace={connection.data?.trace} advice={missingTraceAdvice}>
+          <TraceCard trace={connection.data?.trace} advice={missingTraceAdvice}>
             <StateStrip connection={connection} />
-          </Trace>
+          </TraceCard>
         </>
       )}
     </EntityPage>

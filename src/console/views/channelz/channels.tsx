@@ -17,7 +17,7 @@ import { entityHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Heading } from "../../ui/panels.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
-import { callColumns, maxListed, nameOf } from "./entity.tsx";
+import { callColumns, maxListed, refNameOf } from "./entity.tsx";
 import { missingTraceAdvice, StateStrip } from "./trace.tsx";
 
 /** How much of the tree is shown below a top channel. Its own page has the rest. */
@@ -125,7 +125,7 @@ async function below(parent: Node, options: ReadOptions): Promise<Node[]> {
     nodes.push({
       depth,
       href: entityHref("socket", socketId),
-      label: nameOf({ name }),
+      label: refNameOf({ name }),
       tag: `socket ${socketId}`,
     });
   }

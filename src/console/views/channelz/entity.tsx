@@ -4,7 +4,7 @@ import { useRef } from "preact/hooks";
 import type { ChannelData, ServerData } from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { type Entities, getEntity, idOf } from "../../../inspect/channelz.ts";
 import { formatCount, timeOf } from "../../../inspect/format.ts";
-import { sumOf } from "../../data/counters.ts";
+import { sumCalls } from "../../data/counters.ts";
 import { usePoll } from "../../data/poll.ts";
 import { transport } from "../../data/scope.ts";
 import { Badge } from "../../ui/badge.tsx";
@@ -20,7 +20,7 @@ import { ago } from "../../ui/time.tsx";
 export const maxListed = 50_000;
 
 /** Empty for grpc-java's names, which are whole objects as text: "ServerImpl{logId=2, ...}". */
-export function nameOf(ref: { name: string } | undefined): string {
+export function refNameOf(ref: { name: string } | undefined): string {
   return ref && !/^\w+\{\w+=/.test(ref.name) ? ref.name : "";
 }
 
@@ -70,7 +70,7 @@ export function EntityPage<Kind extends keyof Entities>(props: EntityProps<Kind>
 type CallData = ChannelData | ServerData | undefined;
 
 export function CallFigures({ data }: { data: CallData }): VNode {
-  const { ended, failed, inFlight } = sumOf([data]);
+  const { ended, failed, inFlight } = sumCalls([data]);
   return (
     <Figures
       items={{

@@ -12,9 +12,9 @@ import { entityHref } from "../../ui/links.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Heading } from "../../ui/panels.tsx";
 import { type Column, Table } from "../../ui/table.tsx";
-import { callColumns, CallFigures, EntityPage, maxListed, nameOf } from "./entity.tsx";
+import { callColumns, CallFigures, EntityPage, maxListed, refNameOf } from "./entity.tsx";
 import { SocketsTable } from "./sockets-table.tsx";
-import { Trace } from "./trace.tsx";
+import { TraceCard } from "./trace.tsx";
 
 /** Most processes have one or two servers, so the sockets of so many are shown with the list. */
 const maxOpened = 3;
@@ -44,13 +44,13 @@ export function Servers(): VNode {
 }
 
 function labelOf(server: pb.Server): string {
-  return nameOf(server.ref) || `server ${idOf(server)}`;
+  return refNameOf(server.ref) || `server ${idOf(server)}`;
 }
 
 /** A listener's name need not be its address, so the socket itself is asked, once it has been read. */
 function addressOf(listener: pb.SocketRef): string {
   const socket = survey.value?.sole?.channelz.value?.sockets.get(listener.socketId);
-  return formatAddress(socket?.local) || nameOf(listener) || `socket ${listener.socketId}`;
+  return formatAddress(socket?.local) || refNameOf(listener) || `socket ${listener.socketId}`;
 }
 
 function Listeners({ server }: { server: pb.Server }): VNode {
@@ -86,7 +86,7 @@ export function ServersTable({ servers }: { servers: pb.Server[] }): VNode {
   );
 }
 
-export function Server({ path }: Route): VNode {
+export function ServerPage({ path }: Route): VNode {
   return (
     <EntityPage
       kind="server"
@@ -95,7 +95,7 @@ export function Server({ path }: Route): VNode {
       subtitle={(
         server,
       ) => [
-        <span key="name" class="subtitle">{nameOf(server.ref)}</span>,
+        <span key="name" class="subtitle">{refNameOf(server.ref)}</span>,
         <Listeners key="listeners" server={server} />,
       ]}
     >
@@ -103,7 +103,7 @@ export function Server({ path }: Route): VNode {
         <>
           <CallFigures data={server.data} />
           <Connections id={idOf(server)} title="Sockets" />
-          <Trace trace={server.data?.trace} />
+          <TraceCard trace={server.data?.trace} />
         </>
       )}
     </EntityPage>

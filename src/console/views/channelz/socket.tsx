@@ -8,18 +8,20 @@ import { pulse, targetNow } from "../../data/pulse.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { Card, Facts, Figures } from "../../ui/panels.tsx";
 import { ago, utcTime } from "../../ui/time.tsx";
-import { EntityPage, nameOf } from "./entity.tsx";
+import { EntityPage, refNameOf } from "./entity.tsx";
 
 /** grpc-java lists some thirty options, which start folded. */
 const maxOpenOptions = 8;
 
-export function Socket({ path }: Route): VNode {
+export function SocketPage({ path }: Route): VNode {
   return (
     <EntityPage
       kind="socket"
       id={path[1]}
       subtitle={({ ref, remote, local }) => (
-        <span class="subtitle">{formatAddress(remote) || formatAddress(local) || nameOf(ref)}</span>
+        <span class="subtitle">
+          {formatAddress(remote) || formatAddress(local) || refNameOf(ref)}
+        </span>
       )}
     >
       {details}

@@ -5,7 +5,7 @@ import { openStreams } from "../../../inspect/socket.ts";
 import { failuresColumn, minor, numberColumn, timeColumn } from "../../ui/columns.tsx";
 import { entityLink } from "../../ui/links.tsx";
 import type { Column } from "../../ui/table.tsx";
-import { nameOf } from "./entity.tsx";
+import { refNameOf } from "./entity.tsx";
 import { type Referred, RefTable } from "./ref-table.tsx";
 
 type Row = Referred<Socket>;
@@ -21,7 +21,7 @@ const known: Column<Row>[] = [
   {
     title: "Peer",
     value: ({ name, entity }) => name || formatAddress(entity?.remote),
-    cell: ({ name, entity }) => formatAddress(entity?.remote) || nameOf({ name }),
+    cell: ({ name, entity }) => formatAddress(entity?.remote) || refNameOf({ name }),
   },
 ];
 

@@ -16,7 +16,7 @@ export const missingTraceAdvice =
   "grpc-java keeps a trace only if the channel’s builder sets maxTraceEvents.";
 
 /** A timeline of an entity's events, newest first. */
-export function Trace(
+export function TraceCard(
   { trace, advice, children }: {
     trace?: pb.ChannelTrace;
     /** How to turn the trace on, for when there is none. */

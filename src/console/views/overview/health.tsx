@@ -9,7 +9,7 @@ import { Badge, toneOf } from "../../ui/badge.tsx";
 import { Loaded } from "../../ui/loaded.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 
-export function Health(): VNode {
+export function HealthCard(): VNode {
   const found = [...useStore(survey)?.inspections.values() ?? []];
   const statuses = found.flatMap(({ health }) => health.value ?? []);
   const channels = found.flatMap(({ channelz }) => channelz.value?.topChannels ?? []);

@@ -17,7 +17,7 @@ import { ServersTable } from "../channelz/servers.tsx";
 import { InstancesTable } from "../instances.tsx";
 import { FailureFeed } from "./failure-feed.tsx";
 import { Findings } from "./findings.tsx";
-import { Health } from "./health.tsx";
+import { HealthCard } from "./health.tsx";
 
 export function Overview({ query }: Route): VNode {
   const { insight, history, sole, replicas } = useStore(pulse);
@@ -40,7 +40,7 @@ export function Overview({ query }: Route): VNode {
       </Heading>
       <div class="split">
         <Findings />
-        <Health />
+        <HealthCard />
       </div>
       {!sole && <InstancesTable note={found} />}
       {history.has(side) && <Charts points={points} stats={insight?.value?.[`${side}Total`]} />}

@@ -3,7 +3,7 @@ import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { isAdminService } from "../../data/transport.ts";
 import { Card, Notice } from "../../ui/panels.tsx";
-import { invoke, type Outcome, prepare } from "./invoke.ts";
+import { invoke, prepare, type SentCallState } from "./invoke.ts";
 import { Response } from "./response.tsx";
 import { schemaText } from "./schema.ts";
 
@@ -40,7 +40,7 @@ function Caller({ method, registry }: CallProps): VNode {
     seconds: method.methodKind === "unary" ? "30" : "",
   }));
   const [mistake, setMistake] = useState("");
-  const [outcome, setOutcome] = useState<Outcome>();
+  const [outcome, setOutcome] = useState<SentCallState>();
   const call = useRef<AbortController>(undefined);
   useEffect(() => () => call.current?.abort(), []);
   const running = outcome !== undefined && !outcome.end;

@@ -26,7 +26,7 @@ export interface Prepared {
   timeoutMs?: number;
 }
 
-export interface Outcome {
+export interface SentCallState {
   /** The newest ones. `received` counts them all. */
   messages: JsonValue[];
   received: number;
@@ -61,10 +61,10 @@ export async function* invoke(
   { message, header, timeoutMs }: Prepared,
   registry: Registry,
   signal: AbortSignal,
-): AsyncIterable<Outcome> {
+): AsyncIterable<SentCallState> {
   const started = performance.now();
   const jsonOf = createPrinter(registry);
-  let outcome: Outcome = { messages: [], received: 0, metadata: [] };
+  let outcome: SentCallState = { messages: [], received: 0, metadata: [] };
   let end = { status: "OK", message: "", details: [] as JsonValue[] };
   try {
     const reply = method.methodKind === "unary"

@@ -3,9 +3,11 @@ import { formatCount, formatDuration } from "../../../inspect/format.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { Json } from "../../ui/json.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
-import type { Outcome } from "./invoke.ts";
+import type { SentCallState } from "./invoke.ts";
 
-export function Response({ outcome, streaming }: { outcome?: Outcome; streaming: boolean }): VNode {
+export function Response(
+  { outcome, streaming }: { outcome?: SentCallState; streaming: boolean },
+): VNode {
   if (!outcome) {
     return (
       <Card title="Response">
