@@ -1,3 +1,4 @@
+import { warnOfUnguardedSessions } from "../runtime/deno-faults.ts";
 import { findChannelz, type GrpcJsModule } from "./channelz-module.ts";
 import { mirrorOf } from "./mirror.ts";
 
@@ -20,4 +21,5 @@ import { mirrorOf } from "./mirror.ts";
  */
 export function observeGrpcJs(grpc?: GrpcJsModule): void {
   mirrorOf(findChannelz(grpc)).showAll();
+  warnOfUnguardedSessions();
 }

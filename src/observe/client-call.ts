@@ -14,6 +14,7 @@ import { processState } from "../registry/process-state.ts";
 import { startSpan, tracing } from "../registry/tracer.ts";
 import { maxTimerMs } from "../runtime/timer-limit.ts";
 import { currentParent } from "./call-context.ts";
+import { abandonedOutcome } from "./outcome.ts";
 import { outgoingFailures } from "./thrown-error.ts";
 import { methodKey } from "./traffic.ts";
 
@@ -123,7 +124,11 @@ export class ClientCall {
     const error = this.signal?.aborted
       ? ConnectError.from(this.signal.reason, Code.Canceled)
       : ConnectError.from(reason);
-    this.end(error.code, error.rawMessage);
+    // A handler that passes on its signal passes on its own caller's reset, with that reset's code.
+    // The backend has no part in it.
+    const isPassedOn = this.signal?.aborted && error.rawMessage.startsWith("http/2 stream closed");
+    if (isPassedOn) this.end(...abandonedOutcome(this.call));
+    else this.end(error.code, error.rawMessage);
   }
 
   private follow<T>(send: () => Promise<T>, see: (response: T) => T): Promise<T> {

@@ -208,7 +208,7 @@ Deno.test("the first finding names the cause", needs("node24"), async (t) => {
       : [],
   ]);
   // An incident is mostly waiting, so several run at once.
-  const lanes = Array.from({ length: 7 }, () => Promise.resolve());
+  const lanes = Array.from({ length: 6 }, () => Promise.resolve());
   const outcomes = runs.map(({ incident, linking }, at) => {
     const outcome = lanes[at % lanes.length].then(() => diagnosed(incident, linking));
     lanes[at % lanes.length] = outcome.catch(() => {});

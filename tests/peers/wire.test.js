@@ -5,6 +5,7 @@ import { Health } from "connect-admin/schemas";
 import assert from "node:assert/strict";
 import * as http from "node:http";
 import { fileURLToPath } from "node:url";
+import { cli } from "../support/cli.js";
 import { Echo, echo } from "../support/echo.js";
 import { startNginx } from "../support/nginx.js";
 import { listen, listenHttp1 } from "../support/node-server.js";
@@ -56,4 +57,13 @@ Deno.test("streams pass a stock nginx as they are made", needs("nginx"), async (
   }
   abort.abort();
   await fetched.finished;
+});
+
+Deno.test("doctor names a proxy that drops trailers, and no other", needs("nginx"), async () => {
+  await using server = await serveEcho();
+  for (const [pass, drops] of [["proxy_pass", true], ["grpc_pass", false]]) {
+    await using nginx = await startNginx(pass, [server.port], { http2: true });
+    const findings = JSON.parse((await cli(nginx.url, "doctor", "--json")).stdout);
+    assert.equal(findings[0]?.rule === "trailers-dropped", drops, JSON.stringify(findings));
+  }
 });

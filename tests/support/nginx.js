@@ -9,7 +9,7 @@ import { start } from "./program.js";
 import { tool } from "./tools.js";
 
 /** A stock nginx before loopback ports, in round-robin. `pass` is "proxy_pass" or "grpc_pass". */
-export async function startNginx(pass, ports) {
+export async function startNginx(pass, ports, { http2 = pass === "grpc_pass" } = {}) {
   const free = await listen(net.createServer());
   await free[Symbol.asyncDispose]();
   const { port, url } = free;
@@ -24,7 +24,7 @@ export async function startNginx(pass, ports) {
       access_log off; ${temporary.join(" ")}
       upstream app { ${ports.map((each) => `server 127.0.0.1:${each};`).join(" ")} }
       server {
-        listen 127.0.0.1:${port} ${isGrpc ? "http2" : ""};
+        listen 127.0.0.1:${port} ${http2 ? "http2" : ""};
         location / { ${pass} ${isGrpc ? "grpc" : "http"}://app; }
       }
     }`,

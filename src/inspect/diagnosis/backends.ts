@@ -1,6 +1,7 @@
 /** Backends that fail or are slow, and the served methods that suffer from them. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatDuration, formatShare, millis } from "../format.ts";
+import { loneFailingCaller } from "./callers.ts";
 import { isFailing, stuckCallsOf } from "./calls.ts";
 import { deadlineOf, hangs, isLate, missesDeadlines } from "./deadlines.ts";
 import { isEveryday, isFailure, isFault, type MethodView } from "./method-view.ts";
@@ -15,6 +16,11 @@ function callersOf({ served }: Scene, outgoing: MethodView[]): MethodView[] {
   return served.filter((view) => outgoing.some((each) => view.dependencyOn(each)));
 }
 
+/** The served methods that call an outgoing one, or with no links, that may. */
+function parentsOf(scene: Scene, view: MethodView): MethodView[] {
+  return scene.isLinked ? callersOf(scene, [view]) : scene.served;
+}
+
 /**
  * Whether an outgoing method times out only because it is called with little time left. Its backend is
  * then healthy, and whatever used the time up is to blame.
@@ -22,7 +28,7 @@ function callersOf({ served }: Scene, outgoing: MethodView[]): MethodView[] {
 export function isStarved(scene: Scene, view: MethodView): boolean {
   if (view.isServed || view.count(isLate) < 0.8 * view.count(isFailure)) return false;
   const waitedMs = view.typicalMs(isLate) ?? Infinity;
-  return (scene.isLinked ? callersOf(scene, [view]) : scene.served).some((parent) =>
+  return parentsOf(scene, view).some((parent) =>
     parent.count(isLate) >= view.count(isLate) / 2 && waitedMs < 0.4 * (deadlineOf(parent) ?? 0)
   );
 }
@@ -66,9 +72,18 @@ export function hurtBy(scene: Scene, target: string): MethodView[] {
   );
 }
 
+/** A backend that rightly refuses what one of our callers sends is not failing. */
+function refusesOneCaller(scene: Scene, view: MethodView): boolean {
+  return !view.reaches(isFault, 0.1) &&
+    parentsOf(scene, view).some((parent) =>
+      loneFailingCaller([parent])?.code === view.method.lastFailure?.code
+    );
+}
+
 export function failingBackends(scene: Scene): Suspect[] {
   const failing = scene.outgoing.filter((view) =>
-    isFailing(view) && !isStarved(scene, view) && view.count(isEveryday) < view.count(isFailure) / 2
+    isFailing(view) && !isStarved(scene, view) && !refusesOneCaller(scene, view) &&
+    view.count(isEveryday) < view.count(isFailure) / 2
   );
   return [...groupBy(failing, ({ method }) => method.target)].map(([target, views]) => {
     const [worst] = views.sort((a, b) => b.count(isFailure) - a.count(isFailure));

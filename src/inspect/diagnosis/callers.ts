@@ -56,6 +56,7 @@ export function failingCallers(scene: Scene): Suspect[] {
       if (caller === undefined) return [];
       const { failures, calls, otherCalls, otherFailures, code } = caller;
       const { lastFailure } = methods[0].method;
+      const passedOn = scene.outgoing.filter(({ method }) => method.lastFailure?.code === code);
       return [{
         rule: "caller-failing",
         key: `caller-failing ${name}`,
@@ -75,7 +76,7 @@ export function failingCallers(scene: Scene): Suspect[] {
         hurts: methods,
         explains: (other) =>
           (other.rule === "calls-failing" || other.rule === "error-thrown") &&
-          isOnlyAbout(other, methods),
+          isOnlyAbout(other, [...methods, ...passedOn]),
       }];
     },
   );

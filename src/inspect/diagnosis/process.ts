@@ -61,7 +61,7 @@ function isGrave(stalls: TimedStall[]): boolean {
 export function blockedLoop(scene: Scene): Suspect[] {
   const { insight, now, sinceMs } = scene;
   const stalls = (insight.process?.stalls ?? []).map(({ startTime, duration, method, cpuTime }) => {
-    const [at, ms] = [timeOf(startTime) ?? 0, duration ? millis(duration) : 0];
+    const [at, ms] = [Math.min(timeOf(startTime) ?? 0, now), duration ? millis(duration) : 0];
     return { at, endsAt: at + ms, ms, method, wasBusy: !cpuTime || millis(cpuTime) >= ms / 2 };
   }).filter(({ endsAt }) => now - endsAt <= sinceMs).reverse();
   const present = stalls.filter(({ endsAt }) => now - endsAt <= presentMs);
@@ -76,9 +76,11 @@ export function blockedLoop(scene: Scene): Suspect[] {
 function stallSuspect({ served, now }: Scene, stalls: TimedStall[], isOver: boolean): Suspect {
   const totalMs = sum(stalls.map(({ ms }) => ms));
   const longestMs = Math.max(...stalls.map(({ ms }) => ms));
-  const [blamed] = [...groupBy(stalls, ({ method }) => method)]
-    .find(([method, its]) => method && sum(its.map(({ ms }) => ms)) >= totalMs / 3) ?? [""];
   const waited = sum(stalls.filter(({ wasBusy }) => !wasBusy).map(({ ms }) => ms)) > totalMs / 2;
+  // A process that is not scheduled stops in any code, so it takes more to blame a method then.
+  const blamedMs = totalMs * (waited ? 0.8 : 1 / 3);
+  const [blamed] = [...groupBy(stalls, ({ method }) => method)]
+    .find(([method, its]) => method && sum(its.map(({ ms }) => ms)) >= blamedMs) ?? [""];
   const isSlight = !isGrave(stalls);
   const [first, last] = [stalls[0], stalls.at(-1)!];
   const culprit = served.find(({ label }) => label === blamed);
@@ -113,6 +115,7 @@ function stallSuspect({ served, now }: Scene, stalls: TimedStall[], isOver: bool
     hurts: culprit && [culprit],
     isAboutTime: true,
     isSlight,
+    isCircumstance: waited && !blamed,
     explains: ({ isAboutTime, methods = [], rule }) =>
       isAboutTime === true && rule !== "handler-hangs" && rule !== "reader-stalled" &&
       (isOver || methods.every((view) => waitsInStalls(view, stalls, now))),

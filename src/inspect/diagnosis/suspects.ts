@@ -1,5 +1,5 @@
 /** Turns what each rule found into causes, with their effects beneath them. */
-import type { Finding, Rule } from "./finding.ts";
+import type { Fault, Finding, Rule } from "./finding.ts";
 import type { MethodView } from "./method-view.ts";
 import { listOf } from "./wording.ts";
 
@@ -15,6 +15,8 @@ export interface Suspect extends Finding {
   isAboutTime?: boolean;
   /** Set if it is too slight to report, unless it explains another finding. */
   isSlight?: boolean;
+  /** Set if it may be no more than a busy machine. It then comes last, unless it has effects. */
+  isCircumstance?: boolean;
   /** Whether it causes `other`. Only suspects of a later rule in `depthOrder` are offered. */
   explains?(other: Suspect): boolean;
 }
@@ -80,16 +82,19 @@ export function settle(found: Suspect[]): Finding[] {
     .map(([cause, all]) => ({ cause, effects: all.filter(({ isSlight }) => !isSlight) }))
     .filter(({ cause, effects }) => !cause.isSlight || effects.length > 0)
     .map(({ cause, effects }) => ({ cause: withHarm(cause, effects), effects }))
-    .sort(({ cause: a }, { cause: b }) =>
-      Number(a.endedAt !== undefined) - Number(b.endedAt !== undefined) ||
-      a.severity.localeCompare(b.severity)
-    );
+    .sort((a, b) => rankOf(a) - rankOf(b));
   return [
     ...faults.map(({ cause }) => findingOf(cause)),
     ...faults.flatMap(({ cause, effects }) =>
       effects.map((effect) => ({ ...findingOf(effect), causedBy: cause.key }))
     ),
   ];
+}
+
+function rankOf({ cause, effects }: Fault<Suspect>): number {
+  if (cause.endedAt !== undefined) return 3;
+  if (cause.isCircumstance && effects.length === 0) return 2;
+  return cause.severity === "error" ? 0 : 1;
 }
 
 /** History has steps of 10 s, so the times of a cause and of its effect may differ by that much. */
