@@ -4,6 +4,8 @@ import type { Runtime } from "./worker.ts";
 export interface Result {
   ours: number;
   peer?: number;
+  /** The lower and upper quartile of the rounds' ratios. */
+  spread?: [number, number];
 }
 
 export interface Case {
@@ -30,11 +32,14 @@ export async function compare(
   { warmUpRounds = 3, rounds = 12 }: Rounds = {},
 ): Promise<Result> {
   const result = { ours: 0, peer: 0 };
+  const ratios: number[] = [];
   for (let turn = -warmUpRounds; turn < rounds; turn++) {
     const [ours, peer] = await round();
     if (turn < 0) continue;
     result.ours += ours / rounds;
     result.peer += peer / rounds;
+    ratios.push(ours / peer);
   }
-  return result;
+  ratios.sort((a, b) => a - b);
+  return { ...result, spread: [ratios[rounds >> 2], ratios[rounds - 1 - (rounds >> 2)]] };
 }

@@ -53,9 +53,12 @@ export interface Line {
   close(): void;
 }
 
-export function connect(port: number, version: "1.1" | "2"): Line {
+/** With `isWide`, an HTTP/2 connection grants windows as large as a browser's. */
+export function connect(port: number, version: "1.1" | "2", { isWide = false } = {}): Line {
   if (version === "2") {
-    const session = http2.connect(`http://127.0.0.1:${port}`).on("error", () => {});
+    const settings = isWide ? { initialWindowSize: 6 * 2 ** 20 } : {};
+    const session = http2.connect(`http://127.0.0.1:${port}`, { settings }).on("error", () => {});
+    if (isWide) session.on("connect", () => session.setLocalWindowSize(15 * 2 ** 20));
     return {
       session,
       close: () => session.destroy(),

@@ -10,8 +10,8 @@ type Start = [name: string, ...args: unknown[]];
 
 const unary: Load = { protocol: "grpc", version: "2", method: "Unary", messages: 1, calls: 2500 };
 
-/** Code that runs once a call is still being compiled until about 40,000 calls have been made. */
-const steady: Rounds = { warmUpRounds: 16, rounds: 16 };
+/** Code that runs once a call is still being compiled during the first tens of thousands of calls. */
+const steady: Rounds = { warmUpRounds: 8, rounds: 12 };
 
 /** Each process has some luck of its own, so there are two a side: ours, the peer, ours, the peer. */
 async function twoPairs(
@@ -56,15 +56,26 @@ function againstPlain(name: string, bound: number, change: Partial<Load>, rounds
   };
 }
 
-function streamed(name: string, method: Load["method"], calls: number): Case {
-  return againstPlain(name, 1.05, { method, messages: 500, calls }, { warmUpRounds: 6 });
+function observed(name: string, change: Partial<Load>): Case {
+  const load = { ...unary, ...change };
+  return {
+    name: `the app's own adapter, observed, ${name}`,
+    unit: "µs",
+    target: ["at most", 1.03],
+    measure: (runtime) =>
+      serverCpu(runtime, [["observed", load.version], ["plain", load.version]], load),
+  };
 }
 
-function client(kind: string): Case {
+function streamed(name: string, method: Load["method"], calls: number): Case {
+  return againstPlain(name, 0.95, { method, messages: 500, calls }, { warmUpRounds: 4, rounds: 8 });
+}
+
+function client(kind: string, bound: number): Case {
   return {
     name: `client call, ${kind}`,
     unit: "µs",
-    target: ["at most", 1.05],
+    target: ["at most", bound],
     async measure(runtime): Promise<Result> {
       await using backend = await startWorker(runtimes[0], "programs/server", 1);
       await using stack = new AsyncDisposableStack();
@@ -91,7 +102,8 @@ function gateway(name: string, peer: string, target: Case["target"], calls: numb
         warmUpRounds: 4,
         rounds: 6,
       });
-      return { ours: 1e6 / cost.ours, peer: 1e6 / cost.peer! };
+      const [low, high] = cost.spread!;
+      return { ours: 1e6 / cost.ours, peer: 1e6 / cost.peer!, spread: [1 / high, 1 / low] };
     },
   };
 }
@@ -102,9 +114,17 @@ export const callCases: Case[] = [
     unit: "µs",
     measure: (runtime) => serverCpu(runtime, [["plain", "2"], ["plain", "2"]], unary),
   },
-  againstPlain("server unary call, gRPC", 1.03, {}),
-  againstPlain("server unary call, gRPC-Web", 1.03, { protocol: "grpc-web", version: "1.1" }),
-  againstPlain("server unary call, Connect", 1.03, { protocol: "connect", version: "1.1" }),
+  againstPlain("server unary call, gRPC", 0.9, {}),
+  againstPlain("server unary call, gRPC-Web", 0.95, { protocol: "grpc-web", version: "1.1" }),
+  againstPlain("server unary call, Connect", 0.95, { protocol: "connect", version: "1.1" }),
+  againstPlain("server call that throws", 1.1, { method: "Cacheable", status: 13 }),
+  observed("gRPC", {}),
+  observed("Connect", { protocol: "connect", version: "1.1" }),
+  {
+    name: "grpc-js unary call, against plain Connect",
+    unit: "µs",
+    measure: (runtime) => serverCpu(runtime, [["grpcJs", 1], ["plain", "2"]], unary),
+  },
   {
     name: "grpc-js unary call, channelz on against off",
     unit: "µs",
@@ -112,8 +132,8 @@ export const callCases: Case[] = [
   },
   streamed("server message sent", "ServerStream", 48),
   streamed("server message received", "ClientStream", 200),
-  client("openChannel"),
-  client("observeTransport"),
+  client("openChannel", 1),
+  client("observeTransport", 1.05),
   gateway("a plain pipe", "pipe", ["at least", 0.8], 2500),
   gateway("@grpc-web/proxy", "grpcWebProxy", ["over", 1], 800),
 ];

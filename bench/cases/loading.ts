@@ -4,9 +4,9 @@ import { dirname, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { bundle } from "../../tests/support/bundle.js";
 import { run } from "../../tests/support/program.js";
-import { root, tool } from "../../tests/support/tools.js";
+import { root } from "../../tests/support/tools.js";
 import { type Case, compare, type Result } from "../comparison.ts";
-import type { Runtime } from "../worker.ts";
+import { commandFor, type Runtime } from "../worker.ts";
 
 const mounting = (options: string): string =>
   `const [{ createConnectRouter }, { adminRoutes }] =
@@ -31,15 +31,6 @@ async function outputOf(command: string, args: string[]): Promise<string> {
   return stdout;
 }
 
-/** Starts a file as a user does: on Node 24 or the newest Deno, with default flags. */
-function runAsUser(runtime: Runtime, file: string): Promise<string> {
-  const name = runtime === "node" ? "node24" : "deno-newest";
-  if (!tool(name)) throw new Error(`cannot fetch ${name}, which needs npx`);
-  // Without these, another version of Deno would install the checkout's packages over again.
-  const deno = ["run", "-A", "--no-lock", "--node-modules-dir=manual"];
-  return outputOf(tool(name), [...runtime === "deno" ? deno : [], file]);
-}
-
 /** Milliseconds from the first import to a mounted router, in a new process. */
 async function startMs(runtime: Runtime, name: keyof typeof programs): Promise<number> {
   await (built ??= outputOf(Deno.execPath(), ["task", "build"]));
@@ -47,7 +38,8 @@ async function startMs(runtime: Runtime, name: keyof typeof programs): Promise<n
   mkdirSync(dirname(file), { recursive: true });
   const timed = `const start = performance.now(); ${programs[name]}`;
   writeFileSync(file, `${timed}\nconsole.log(performance.now() - start);`);
-  return Number(await runAsUser(runtime, file));
+  const [command, ...args] = commandFor(runtime, file);
+  return Number(await outputOf(command, args));
 }
 
 function startCase(name: string, program: keyof typeof programs, target?: Case["target"]): Case {

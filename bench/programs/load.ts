@@ -1,14 +1,17 @@
 import { once } from "node:events";
+import { startRelay } from "../../tests/support/relay.js";
 import { expose } from "../expose.ts";
 import { connect, type Line, prepare, type Protocol, statusOf } from "../wire.ts";
 
 export interface Load {
   protocol: Protocol;
   version: "1.1" | "2";
-  method: "Unary" | "ServerStream" | "ClientStream";
+  method: "Unary" | "Cacheable" | "ServerStream" | "ClientStream";
   /** In each streaming call. */
   messages: number;
   calls: number;
+  /** The status that each call must end with. The default is OK. */
+  status?: number;
 }
 
 const concurrency = 16;
@@ -17,10 +20,13 @@ const idle: Line[] = [];
 
 await expose({
   /** Makes the same calls on every port, in step, so that all servers see the same conditions. */
-  async load(ports: number[], { protocol, version, method, messages, calls }: Load): Promise<void> {
+  async load(
+    ports: number[],
+    { protocol, version, method, messages, calls, status = 0 }: Load,
+  ): Promise<void> {
     const request = method === "ClientStream"
       ? prepare(protocol, method, {}, messages)
-      : prepare(protocol, method, { count: method === "Unary" ? 0 : messages });
+      : prepare(protocol, method, { count: method === "ServerStream" ? messages : 0 });
     if (lanes === undefined) {
       const open = (): Line[] => ports.map((port) => connect(port, version));
       const shared = version === "2" ? open() : undefined;
@@ -29,12 +35,35 @@ await expose({
     await Promise.all(lanes.map(async (lines) => {
       while (calls-- > 0) {
         const statuses = await Promise.all(lines.map((line) => statusOf(line, request)));
-        if (statuses.some((status) => status !== 0)) throw new Error(`calls failed: ${statuses}`);
+        if (statuses.some((each) => each !== status)) throw new Error(`calls failed: ${statuses}`);
         // So that no server is always the first to be woken.
         lines.push(lines.shift()!);
       }
     }));
   },
+
+  /** Milliseconds for one call with a large request or response, on a connection that is open. */
+  async transfer(
+    port: number,
+    version: Load["version"],
+    direction: "up" | "down",
+  ): Promise<number> {
+    const line = connect(port, version, { isWide: true });
+    const protocol = version === "2" ? "grpc" : "grpc-web";
+    const bytes = 4 * 2 ** 20 - 100;
+    const request = direction === "up"
+      ? prepare(protocol, "Unary", { padding: new Uint8Array(bytes) })
+      : prepare(protocol, "ServerStream", { text: "x".repeat(bytes >> 7), count: 127 });
+    await statusOf(line, prepare(protocol, "Unary"));
+    const start = performance.now();
+    if (await statusOf(line, request) !== 0) throw new Error("the large call failed");
+    line.close();
+    return performance.now() - start;
+  },
+
+  /** Starts a relay to `port` that makes a round trip take `ms`, and gives its port. */
+  relay: async (port: number, ms: number): Promise<number> =>
+    (await startRelay(() => port, ms / 2)).port,
 
   /** Opens connections and closes them, one after another. */
   async visit(port: number, count: number): Promise<void> {

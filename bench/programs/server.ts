@@ -3,7 +3,7 @@ import { connectNodeAdapter } from "@connectrpc/connect-node";
 import * as grpc from "@grpc/grpc-js";
 import { adminRoutes } from "connect-admin";
 import { createGateway } from "connect-admin/gateway";
-import { serve } from "connect-admin/node";
+import { observeServer, serve } from "connect-admin/node";
 import { once } from "node:events";
 import * as http from "node:http";
 import * as http2 from "node:http2";
@@ -15,7 +15,14 @@ import { definitionOf } from "../../tests/support/grpc-js.js";
 import { frame } from "../../tests/support/transports.js";
 import { expose } from "../expose.ts";
 
-const routes = (router: ConnectRouter): ConnectRouter => router.service(Echo, echo);
+function cacheable(): never {
+  throw new TypeError("the handler has a bug");
+}
+
+const routes = (router: ConnectRouter): ConnectRouter =>
+  router.service(Echo, { ...echo, cacheable });
+
+const admin = { access: "open", thrownErrors: true } as const;
 
 async function portOf(server: Server): Promise<number> {
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -29,10 +36,22 @@ await expose({
     return portOf(version === "2" ? http2.createServer(handler) : http.createServer(handler));
   },
 
+  observed(version: string): Promise<number> {
+    const handler = connectNodeAdapter({
+      routes(router) {
+        adminRoutes(router, admin);
+        routes(router);
+      },
+    });
+    const server = version === "2" ? http2.createServer(handler) : http.createServer(handler);
+    observeServer(server);
+    return portOf(server);
+  },
+
   async ours(port: number = 0): Promise<number> {
     const { addresses } = await serve({
       listen: { port },
-      routes: (router) => adminRoutes(routes(router), { access: "open" }),
+      routes: (router) => adminRoutes(routes(router), admin),
     });
     return (addresses[0] as { port: number }).port;
   },

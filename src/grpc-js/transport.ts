@@ -64,7 +64,7 @@ const maxBytes = 0xffffffff;
 export function createGrpcJsTransport(options: GrpcJsTransportOptions): GrpcJsTransport {
   const client = openClient(options);
   warnOfUnguardedSessions();
-  const transport = new ChannelTransport(client, options);
+  const transport = new GrpcJsChannelTransport(client, options);
   dropped().register(client, client.getChannel(), client);
   const close = (): void => void (dropped().unregister(client) && client.close());
   // The functions are bound, since an app may spread the result or take them off it.
@@ -76,7 +76,7 @@ export function createGrpcJsTransport(options: GrpcJsTransportOptions): GrpcJsTr
   };
 }
 
-class ChannelTransport extends CountingTransport {
+class GrpcJsChannelTransport extends CountingTransport {
   private readonly settings: TransportSettings;
 
   constructor(private readonly client: Client, options: GrpcJsTransportOptions) {

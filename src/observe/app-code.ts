@@ -23,7 +23,7 @@ export const servedCallKey: ContextKey<Call | undefined> = {
   defaultValue: undefined,
 };
 
-type Handler = (request: unknown, context: HandlerContext) => unknown;
+type AppHandler = (request: unknown, context: HandlerContext) => unknown;
 
 /** An interceptor may replace the values. The async context then still knows the call. */
 function callOf(values: ContextValues | undefined): Call | undefined {
@@ -31,7 +31,7 @@ function callOf(values: ContextValues | undefined): Call | undefined {
 }
 
 export function watchService(service: DescService, implementation: object): object {
-  const watched: Record<string, Handler> = {};
+  const watched: Record<string, AppHandler> = {};
   for (const method of service.methods) {
     const handler = (implementation as Record<string, unknown>)[method.localName];
     if (typeof handler !== "function") continue;
@@ -40,7 +40,7 @@ export function watchService(service: DescService, implementation: object): obje
   return watched;
 }
 
-export function watchHandler(method: DescMethod, handler: Handler): Handler {
+export function watchHandler(method: DescMethod, handler: AppHandler): AppHandler {
   const streams = /^(server|bidi)_/.test(method.methodKind);
   return (request, context) => {
     const call = callOf(context.values);

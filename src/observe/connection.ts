@@ -1,6 +1,6 @@
 import type { ContextKey } from "@connectrpc/connect";
 import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
-import { formatAddress } from "../registry/address.ts";
+import { addressText } from "../registry/address.ts";
 import type { Caller } from "../registry/callers.ts";
 import type { Address, Socket } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
@@ -20,7 +20,7 @@ export interface CallerConnection {
 
 /** Empty where the peer is not known. */
 export function peerTextOf(connection: CallerConnection): string {
-  return connection.peerText ??= connection.peer ? formatAddress(connection.peer) : "";
+  return connection.peerText ??= connection.peer ? addressText(connection.peer) : "";
 }
 
 /** A registered symbol, so that copies of this module agree on it. */

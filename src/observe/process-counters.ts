@@ -1,5 +1,5 @@
 /** Reads the runtime's counters of time and memory. What it does not keep stays undefined. */
-import type { Sample } from "../registry/vitals.ts";
+import type { VitalsSample } from "../registry/vitals.ts";
 import { builtinModule, runtimeProcess } from "../runtime/builtin-module.ts";
 import { readHeap } from "../runtime/heap.ts";
 
@@ -38,7 +38,7 @@ export class ProcessCounters {
     return usage && (usage.user + usage.system) / 1000;
   }
 
-  sample(clock: number): Sample {
+  sample(clock: number): VitalsSample {
     const { usedBytes, limitBytes } = readHeap();
     return {
       clock,

@@ -23,7 +23,7 @@ export interface Observation {
   close(): void;
 }
 
-interface Observed {
+interface ObservedRouter {
   hold: ServerHold;
   /** The name that was asked for, if any was. */
   name: string | undefined;
@@ -31,7 +31,7 @@ interface Observed {
   releaseMonitor(): void;
 }
 
-const routers = processState("observed", () => new WeakMap<ConnectRouter, Observed>());
+const routers = processState("observed", () => new WeakMap<ConnectRouter, ObservedRouter>());
 const routersOfServers = processState("routers", () => new WeakMap<Server, ConnectRouter[]>());
 
 /**

@@ -62,12 +62,12 @@ export function observeTransport(
     throw new TypeError("target must be a non-empty string, such as the transport's base URL");
   }
   const channel = addChannel(options.target);
-  const observed = new ChannelTransport(transport, channel);
+  const observed = new WrappedTransport(transport, channel);
   droppedTransports()?.register(observed, channel);
   return observed;
 }
 
-class ChannelTransport extends CountingTransport {
+class WrappedTransport extends CountingTransport {
   constructor(private readonly inner: Transport, channel: Channel) {
     super(channel, "unknown");
   }

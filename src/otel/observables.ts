@@ -9,13 +9,17 @@ export type ObservableSpec = [
 ];
 
 /** Gives one series its value. A value that is not known is undefined, and makes no series. */
-export type Report<Key> = (key: Key, value: number | undefined, attributes?: Attributes) => void;
+export type ReportValue<Key> = (
+  key: Key,
+  value: number | undefined,
+  attributes?: Attributes,
+) => void;
 
 /** Creates the instruments, and calls `read` at each collection. Returns the way to stop that. */
 export function observeAll<Key extends string>(
   meter: Meter,
   specs: Record<Key, ObservableSpec>,
-  read: (report: Report<Key>) => void,
+  read: (report: ReportValue<Key>) => void,
 ): () => void {
   const instruments = new Map<string, Observable>();
   for (const [key, [type, name, unit, description]] of Object.entries<ObservableSpec>(specs)) {

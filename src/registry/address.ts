@@ -1,7 +1,7 @@
 import type { Address } from "./entities.ts";
 
 /** An address as people write it: "127.0.0.1:80", "[::1]:80" or "unix:/run/app.sock". */
-export function formatAddress(address: Address): string {
+export function addressText(address: Address): string {
   if ("path" in address) return `unix:${address.path}`;
   if ("other" in address) return address.other;
   const ip = withoutMapping(address.ip);

@@ -34,7 +34,7 @@ export function findChannel(id: number): Channel | undefined {
 }
 
 /** Which kind of child an id names, or undefined once the entity is gone. */
-export function kindOf(id: number): "channel" | "subchannel" | "socket" | undefined {
+export function entityKindOf(id: number): "channel" | "subchannel" | "socket" | undefined {
   if (registry().subchannels.get(id)) return "subchannel";
   if (registry().sockets.get(id)) return "socket";
   return findChannel(id) && "channel";

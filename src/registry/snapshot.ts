@@ -7,7 +7,7 @@ import type {
   SocketCounts,
   SocketDetails,
 } from "./entities.ts";
-import { allOf, kindOf, registry } from "./registry.ts";
+import { allOf, entityKindOf, registry } from "./registry.ts";
 import type { Trace } from "./trace.ts";
 
 /** The channelz entities of a process at one moment, each list in order of id. */
@@ -102,9 +102,9 @@ function copyChannel(channel: Channel): ChannelSnapshot {
     ...copyCalls(channel),
     target: channel.target,
     state: channel.state,
-    channelIds: ids.filter((id) => kindOf(id) === "channel"),
-    subchannelIds: ids.filter((id) => kindOf(id) === "subchannel"),
-    socketIds: ids.filter((id) => kindOf(id) === "socket"),
+    channelIds: ids.filter((id) => entityKindOf(id) === "channel"),
+    subchannelIds: ids.filter((id) => entityKindOf(id) === "subchannel"),
+    socketIds: ids.filter((id) => entityKindOf(id) === "socket"),
   };
 }
 

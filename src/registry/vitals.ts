@@ -19,7 +19,7 @@ export interface Stall {
 }
 
 /** One reading of the runtime's counters. What the runtime does not tell is undefined. */
-export interface Sample {
+export interface VitalsSample {
   readonly clock: number;
   /** The time so far in which the event loop was busy, the CPU ran, and garbage was collected. */
   readonly busyMs: number | undefined;
@@ -40,10 +40,10 @@ export interface Vitals {
   stallCount: number;
   stalledMs: number;
   /** Oldest first. */
-  readonly samples: Sample[];
+  readonly samples: VitalsSample[];
   readonly history: History;
   /** The slice that `history` does not hold yet. */
-  open: { tick: number; from: Sample; maxDelayMs: number; stalledMs: number } | undefined;
+  open: { tick: number; from: VitalsSample; maxDelayMs: number; stalledMs: number } | undefined;
   /** Set while the process is monitored. Readers call it first, to take in what has just happened. */
   refresh: (() => void) | undefined;
   residentBytes: () => number | undefined;
@@ -75,7 +75,7 @@ export function recordStall(
   if (state.open) state.open.stalledMs += durationMs;
 }
 
-export function recordSample(sample: Sample): void {
+export function recordSample(sample: VitalsSample): void {
   const state = vitals();
   const tick = tickOf(sample.clock);
   if (state.samples.length === maxSamples) state.samples.shift();
@@ -86,7 +86,11 @@ export function recordSample(sample: Sample): void {
 }
 
 /** How fast a counter grew between two samples, where 1 is as fast as the clock. */
-export function shareOf(counter: Counter, from: Sample, to: Sample): number | undefined {
+export function shareOf(
+  counter: Counter,
+  from: VitalsSample,
+  to: VitalsSample,
+): number | undefined {
   const [before, after] = [from[counter], to[counter]];
   if (before === undefined || after === undefined) return undefined;
   // Over a shorter time, the read itself would be most of the figure.

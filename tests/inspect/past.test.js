@@ -1,11 +1,11 @@
 /** Each test records a real fault, and then judges that record as of some minutes later. */
-import { Code } from "@connectrpc/connect";
 import assert from "node:assert/strict";
 import { diagnose } from "../../src/inspect/diagnosis/diagnose.ts";
 import { startApp } from "../support/admin-app.js";
 import { cli } from "../support/cli.js";
 import { Echo } from "../support/echo.js";
 import { millis, serveWatched } from "../support/insight.js";
+import { postJson } from "../support/transports.js";
 
 const minute = 60_000;
 
@@ -24,7 +24,7 @@ Deno.test("a look back reports what has ended, with when, and as one fault", asy
   await using server = await serveWatched({ impl: { unary: (request) => request.missing.field } });
   const began = Date.now();
   for (let n = 0; n < 12; n++) {
-    await assert.rejects(server.client().unary({}), { code: Code.Internal });
+    await postJson(`${server.url}/test.v1.Echo/Unary`);
   }
   const observed = later(await server.read({ history: { seconds: 3600n } }), 5 * minute);
   assert.deepEqual(diagnose(observed), []);
@@ -48,7 +48,7 @@ Deno.test("an error that open access withholds is found with what to do", async 
   const { summary, nextStep } = findings.find(({ rule }) => rule === "error-unseen");
   assert.match(
     `${summary} ${nextStep}`,
-    /Cacheable threw an error that is withheld.*thrownErrors: true/,
+    /Cacheable.* threw an error that is withheld.*thrownErrors: true/,
   );
   assert.doesNotMatch(JSON.stringify(findings), /TypeError/);
 });

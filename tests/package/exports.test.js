@@ -18,7 +18,7 @@ const promised = {
   "./grpc-js": ["createGrpcJsTransport", "inProcessBackend", "observeGrpcJs"],
   "./xds": ["enableXds"],
   "./gateway": ["createGateway"],
-  "./otel": ["exportMetrics"],
+  "./otel": ["exportMetrics", "exportTraces"],
   "./schemas": [
     "Channelz",
     "ClientStatusDiscoveryService",

@@ -3,7 +3,7 @@ import { writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { scratchFolder } from "../support/cli.js";
 import { run, start } from "../support/program.js";
-import { needs, tool } from "../support/tools.js";
+import { needs, otherDenoFlags, tool } from "../support/tools.js";
 import { frame } from "../support/transports.js";
 
 const program = fileURLToPath(new URL("./busy-program.js", import.meta.url));
@@ -15,7 +15,7 @@ Deno.test(
     using folder = scratchFolder();
     const body = folder.path("request");
     writeFileSync(body, frame());
-    await using server = start(tool("deno-newest"), ["run", "-A", program]);
+    await using server = start(tool("deno-newest"), ["run", "-A", ...otherDenoFlags, program]);
     const [, ...ports] = await server.waitFor(/ports (\d+) (\d+) (\d+)/);
     for (const port of [...ports, ...ports]) {
       const { stdout } = await run(tool("h2load"), [
@@ -48,7 +48,7 @@ Deno.test(
   async () => {
     const code = `import { createGrpcJsTransport } from "connect-admin/grpc-js";
     for (const port of [1, 2]) createGrpcJsTransport({ target: "127.0.0.1:" + port }).close();`;
-    const { stderr } = await run(tool("deno-newest"), ["eval", code]);
+    const { stderr } = await run(tool("deno-newest"), ["eval", ...otherDenoFlags, code]);
     assert.match(stderr, /^connect-admin: Deno [\d.]+ can abort [^\n]*\n$/);
   },
 );

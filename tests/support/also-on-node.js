@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { bundle } from "./bundle.js";
 import { run } from "./program.js";
-import { needs, tool } from "./tools.js";
+import { needs, otherDenoFlags, tool } from "./tools.js";
 
 /**
  * Runs the calling test file again under the system's Node and under Node 24:
@@ -19,7 +19,7 @@ export function alsoOnNode(meta, { newestDeno = false } = {}) {
   for (const runtime of runtimes) {
     Deno.test(`the same on ${titles[runtime]}`, needs(runtime), async (t) => {
       const args = runtime === "deno-newest"
-        ? ["test", "-A", "--no-check", "--reporter=tap", fileURLToPath(meta.url)]
+        ? ["test", "-A", ...otherDenoFlags, "--no-check", "--reporter=tap", fileURLToPath(meta.url)]
         : ["--expose-gc", "--test-reporter=tap", await (bundled ??= bundle(meta.url, { inject }))];
       const options = { timeout: 240_000, env: { TEST_RUNTIMES: "" } };
       const { code, stdout, stderr } = await run(tool(runtime), args, options);

@@ -52,6 +52,9 @@ export function tool(name) {
   return found.get(name);
 }
 
+/** Without these, another version of Deno would install the checkout's packages over again. */
+export const otherDenoFlags = ["--no-lock", "--node-modules-dir=manual"];
+
 /** Options for `Deno.test(name, needs("chromium"), fn)`. */
 export function needs(...names) {
   const missing = names.filter((name) => !tool(name));

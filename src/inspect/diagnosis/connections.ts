@@ -4,7 +4,7 @@ import { idOf, kindOf } from "../channelz.ts";
 import { formatDuration, formatRelative, stateOf, targetOf } from "../format.ts";
 import { childrenOf, type Graph } from "../graph.ts";
 import type { Suspect } from "./suspects.ts";
-import { eventsOf, lastResolution, quote, sinceReady, type TraceEvent } from "./trace.ts";
+import { eventsOf, lastResolution, quote, type ReadEvent, sinceReady } from "./trace.ts";
 
 const flapWindowMs = 60_000;
 const minFlaps = 3;
@@ -80,7 +80,7 @@ export function flappingConnections(graph: Graph, now: number): Suspect[] {
     }));
 }
 
-function recentDrops(connection: ChannelOrSub, now: number): TraceEvent[] {
+function recentDrops(connection: ChannelOrSub, now: number): ReadEvent[] {
   const changes = eventsOf(connection).filter(({ state }) => state !== undefined);
   // grpc-go words an orderly GOAWAY as it does a lost connection. Only failed calls tell them apart.
   const isGo = changes.some(({ description }) => /^(Subc|C)hannel Connectivity/.test(description));

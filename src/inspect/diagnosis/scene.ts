@@ -34,16 +34,6 @@ export function sceneOf(insight: pb.Insight, now: number, sinceMs: number = 0): 
   };
 }
 
-/** The entries of a list by a key, in the order in which each key first comes. */
-export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return groups;
-}
-
 export function sum(values: readonly (number | bigint)[]): number {
   return values.reduce<number>((total, value) => total + Number(value), 0);
 }

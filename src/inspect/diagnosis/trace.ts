@@ -1,7 +1,7 @@
 import * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { formatRelative, timeOf } from "../format.ts";
 
-export interface TraceEvent {
+export interface ReadEvent {
   at?: number;
   description: string;
   /** The state that the entity entered, if that is what the event says. */
@@ -26,7 +26,7 @@ const stateChange =
 const orderlyEnd = /HTTP\/1\.1 connection|closed by the client|NO_ERROR|calls were cancelled/;
 
 /** Oldest first. */
-export function eventsOf({ data }: pb.Channel | pb.Subchannel): TraceEvent[] {
+export function eventsOf({ data }: pb.Channel | pb.Subchannel): ReadEvent[] {
   return (data?.trace?.events ?? []).map(({ description, severity, timestamp }) => {
     const at = timeOf(timestamp);
     const java = readJavaEvent(description);
@@ -39,7 +39,7 @@ export function eventsOf({ data }: pb.Channel | pb.Subchannel): TraceEvent[] {
 }
 
 /** grpc-java logs all at INFO, and puts a channel's cause inside the text of its picker. */
-function readJavaEvent(text: string): Omit<TraceEvent, "description"> | undefined {
+function readJavaEvent(text: string): Omit<ReadEvent, "description"> | undefined {
   const entered = /^Entering (\w+) state\b/.exec(text)?.[1];
   if (entered) {
     const [, status, thrown] =
@@ -58,7 +58,7 @@ function readJavaEvent(text: string): Omit<TraceEvent, "description"> | undefine
 }
 
 /** The index of grpc-go's last report from the resolver, or -1, and whether it has no address. */
-export function lastResolution(events: TraceEvent[]): { at: number; isEmpty: boolean } {
+export function lastResolution(events: ReadEvent[]): { at: number; isEmpty: boolean } {
   const at = events.findLastIndex(({ description }) =>
     description.startsWith("Resolver state updated")
   );
@@ -67,10 +67,10 @@ export function lastResolution(events: TraceEvent[]): { at: number; isEmpty: boo
 }
 
 /** The events since the entity was last READY. */
-export function sinceReady(events: TraceEvent[]): TraceEvent[] {
+export function sinceReady(events: ReadEvent[]): ReadEvent[] {
   return events.slice(events.findLastIndex(({ state }) => state === "READY") + 1);
 }
 
-export function quote({ at, description }: TraceEvent, now: number): string {
+export function quote({ at, description }: ReadEvent, now: number): string {
   return at === undefined ? description : `${formatRelative(at, now)}: ${description}`;
 }

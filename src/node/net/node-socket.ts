@@ -1,7 +1,7 @@
 import type { Http2Session } from "node:http2";
 import type { Socket } from "node:net";
 import { clearTimeout, setTimeout } from "node:timers";
-import { formatAddress } from "../../registry/address.ts";
+import { addressText } from "../../registry/address.ts";
 import type { Address, SocketDetails } from "../../registry/entities.ts";
 import { processState } from "../../registry/process-state.ts";
 import { CountedSocket } from "../../registry/sockets.ts";
@@ -42,11 +42,11 @@ export class NodeSocket extends CountedSocket {
 
   get peerName(): string {
     const { peer } = this;
-    return peer && "ip" in peer ? formatAddress(peer) : "a client";
+    return peer && "ip" in peer ? addressText(peer) : "a client";
   }
 
   get name(): string {
-    return [this.local, this.peer].map((end) => end ? formatAddress(end) : "?").join(" <-> ");
+    return [this.local, this.peer].map((end) => end ? addressText(end) : "?").join(" <-> ");
   }
 
   details(): SocketDetails {

@@ -1,6 +1,6 @@
 import type { ContextValues } from "@connectrpc/connect";
 import { type CallerConnection, connectionKey } from "../../observe/connection.ts";
-import { formatAddress, withoutMapping } from "../../registry/address.ts";
+import { addressText, withoutMapping } from "../../registry/address.ts";
 import type { NodeSocket } from "../net/node-socket.ts";
 import { identityOf, type PeerIdentity } from "./identity.ts";
 
@@ -42,7 +42,7 @@ export function peer(context: { readonly values: ContextValues }): Peer | undefi
   if (!known.has(connection!)) {
     const identity = identityOf((connection as Partial<NodeSocket>).raw);
     known.set(connection!, {
-      address: formatAddress(address),
+      address: addressText(address),
       ..."ip" in address && { ip: withoutMapping(address.ip), port: address.port },
       ...identity && { identity },
     });

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Http2Session, ServerHttp2Stream } from "node:http2";
 import type { Server, Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
-import { formatAddress } from "../../registry/address.ts";
+import { addressText } from "../../registry/address.ts";
 import { recordStray } from "../../registry/strays.ts";
 import { socketBehind, socketBeneath } from "../../runtime/node-internals.ts";
 import { describeError } from "../net/causes.ts";
@@ -132,5 +132,5 @@ function protocolFailed(sockets: ServerSockets, error: Failure, source: object):
 function nameOf(raw: Socket): string {
   const { remoteAddress, remotePort } = socketBeneath(raw);
   const address = ipAddress(remoteAddress, remotePort);
-  return address ? formatAddress(address) : "a client";
+  return address ? addressText(address) : "a client";
 }

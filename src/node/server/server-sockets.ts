@@ -3,7 +3,7 @@ import type { Http2Session, ServerHttp2Stream } from "node:http2";
 import type { AddressInfo, Socket } from "node:net";
 import type { Buffer } from "node:buffer";
 import type { CallerConnection } from "../../observe/connection.ts";
-import { formatAddress } from "../../registry/address.ts";
+import { addressText } from "../../registry/address.ts";
 import type { Address, Server, SocketDetails } from "../../registry/entities.ts";
 import { registry } from "../../registry/registry.ts";
 import { CountedSocket } from "../../registry/sockets.ts";
@@ -19,7 +19,7 @@ class ListenSocket extends CountedSocket {
 
   constructor(readonly local: Address) {
     super();
-    this.name = formatAddress(local);
+    this.name = addressText(local);
   }
 
   details(): SocketDetails {

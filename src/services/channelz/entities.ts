@@ -1,7 +1,7 @@
 /** Whole messages with `$typeName`, which spares a page the cost of protobuf-es's `create`. */
 import * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import type { Channel, Entity, Server } from "../../registry/entities.ts";
-import { findChannel, kindOf, registry } from "../../registry/registry.ts";
+import { entityKindOf, findChannel, registry } from "../../registry/registry.ts";
 import type { Trace, TraceEvent } from "../../registry/trace.ts";
 import { toTimestamp } from "../time.ts";
 import { toSocketRef } from "./socket.ts";
@@ -56,7 +56,7 @@ export function toSubchannel(subchannel: Channel): pb.Subchannel {
 
 function withChildren<T extends pb.Channel | pb.Subchannel>({ children }: Channel, message: T): T {
   for (const child of children) {
-    const kind = kindOf(child.id);
+    const kind = entityKindOf(child.id);
     if (kind === "channel") message.channelRef.push(toChannelRef(child));
     else if (kind === "subchannel") message.subchannelRef.push(toSubchannelRef(child));
     else if (kind === "socket") message.socketRef.push(toSocketRef(child));

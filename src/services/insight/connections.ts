@@ -1,7 +1,7 @@
 /** What Insight says of servers and connections, beyond channelz. */
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
-import { formatAddress } from "../../registry/address.ts";
+import { addressText } from "../../registry/address.ts";
 import type { Channel, Socket } from "../../registry/entities.ts";
 import { registry } from "../../registry/registry.ts";
 import { toTimestamp } from "../time.ts";
@@ -20,7 +20,7 @@ export function readSilentConnections(): MessageInitShape<typeof pb.SilentConnec
     const { remote } = socket.details();
     return {
       target: channel.target,
-      peer: remote && formatAddress(remote),
+      peer: remote && addressText(remote),
       channelId: BigInt(channel.id),
       socketId: BigInt(socket.id),
       since: toTimestamp(socket.silentSince!),

@@ -34,7 +34,7 @@ export interface InsightQuery {
 /** An hour of a method's history is as much work as this many entries without any. */
 const historyWeight = 6;
 
-export function readIdentity(settings: InsightSettings): Insight {
+export function readInstanceOnly(settings: InsightSettings): Insight {
   return create(InsightSchema, { time: toTimestamp(Date.now()), instance: readInstance(settings) });
 }
 

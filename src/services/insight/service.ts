@@ -3,7 +3,7 @@ import { Code, ConnectError, type HandlerContext, type ServiceImpl } from "@conn
 import type { InsightService } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { type Closing, waitFor } from "../waiting.ts";
 import type { InsightSettings } from "./options.ts";
-import { type InsightQuery, readIdentity, readInsight } from "./read.ts";
+import { type InsightQuery, readInsight, readInstanceOnly } from "./read.ts";
 
 const defaultInFlight = 100;
 const maxInFlight = 1000;
@@ -14,7 +14,7 @@ export function insightService(
 ): ServiceImpl<typeof InsightService> {
   return {
     async getInsight(request, context) {
-      if (request.instanceOnly) return { insight: readIdentity(settings) };
+      if (request.instanceOnly) return { insight: readInstanceOnly(settings) };
       const historyMs = request.history && millisOf(request.history);
       if (historyMs !== undefined && historyMs < 0) throw negative("history", `${historyMs} ms`);
       const query = { ...queryOf(request, context), historyMs, historyOf: request.historyOf };

@@ -14,7 +14,7 @@ import type {
 import { clip } from "../../registry/clip.ts";
 import { type DescriptorIndex, indexDescriptors } from "./descriptor-index.ts";
 
-type Answer = MessageInitShape<typeof ServerReflectionResponseSchema>["messageResponse"];
+type ReflectionAnswer = MessageInitShape<typeof ServerReflectionResponseSchema>["messageResponse"];
 
 /** What reflection describes. It is read at the first question, when the router is complete. */
 export type Described = () => { services: DescService[]; extraFiles: DescFile[] };
@@ -46,8 +46,8 @@ function answer(
   services: string[],
   index: DescriptorIndex,
   sent: Set<string>,
-): Answer {
-  const fileOr = (file: DescFile | undefined, missing: string): Answer =>
+): ReflectionAnswer {
+  const fileOr = (file: DescFile | undefined, missing: string): ReflectionAnswer =>
     file ? withImports(file, index, sent) : failure(Code.NotFound, missing);
   const fullName = (name: string): string => name.replace(/^\./, "");
 
@@ -84,7 +84,7 @@ function answer(
 }
 
 /** As in grpc-go: the file asked for comes first, then the imports that this stream still lacks. */
-function withImports(root: DescFile, index: DescriptorIndex, sent: Set<string>): Answer {
+function withImports(root: DescFile, index: DescriptorIndex, sent: Set<string>): ReflectionAnswer {
   const files = [root];
   sent.add(root.proto.name);
   for (const file of files) {
@@ -97,6 +97,6 @@ function withImports(root: DescFile, index: DescriptorIndex, sent: Set<string>):
   return { case: "fileDescriptorResponse", value: { fileDescriptorProto } };
 }
 
-function failure(errorCode: Code, message: string): Answer {
+function failure(errorCode: Code, message: string): ReflectionAnswer {
   return { case: "errorResponse", value: { errorCode, errorMessage: clip(message) } };
 }
