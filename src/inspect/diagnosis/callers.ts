@@ -2,7 +2,8 @@
 import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatShare } from "../format.ts";
 import { isEveryday, isFailure, type MethodView, minCalls } from "./method-view.ts";
-import { groupBy, type Scene, sum } from "./scene.ts";
+import { groupBy } from "../fleet/group-by.ts";
+import { type Scene, sum } from "./scene.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { counted, describeFailure } from "./wording.ts";
 
@@ -56,6 +57,7 @@ export function failingCallers(scene: Scene): Suspect[] {
       if (caller === undefined) return [];
       const { failures, calls, otherCalls, otherFailures, code } = caller;
       const { lastFailure } = methods[0].method;
+      const passedOn = scene.outgoing.filter(({ method }) => method.lastFailure?.code === code);
       return [{
         rule: "caller-failing",
         key: `caller-failing ${name}`,
@@ -75,7 +77,7 @@ export function failingCallers(scene: Scene): Suspect[] {
         hurts: methods,
         explains: (other) =>
           (other.rule === "calls-failing" || other.rule === "error-thrown") &&
-          isOnlyAbout(other, methods),
+          isOnlyAbout(other, [...methods, ...passedOn]),
       }];
     },
   );
