@@ -2,7 +2,7 @@ import { createClient } from "@connectrpc/connect";
 import { openChannel } from "connect-admin/node";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Shop } from "../gen/demo/v1/shop_pb.ts";
-import { catalogue } from "./shop.ts";
+import { catalogue, giftCard } from "./shop.ts";
 
 function pick<T>(items: T[]): T {
   return items[Math.floor(Math.random() * items.length)];
@@ -20,7 +20,7 @@ export async function repeat(
   }
 }
 
-/** Steady traffic on all three protocols: successes, failures, a slow call and a stream. */
+/** Steady traffic on all three protocols: successes, failures, a bug, a slow call and a stream. */
 export async function runCustomers(baseUrl: string, signal: AbortSignal): Promise<void> {
   const channels = (["grpc", "grpc-web", "connect"] as const)
     .map((protocol) => openChannel({ baseUrl, protocol }));
@@ -29,7 +29,8 @@ export async function runCustomers(baseUrl: string, signal: AbortSignal): Promis
   await Promise.all([
     repeat(60, signal, () => pick(clients).getProduct({ sku: sku() }, { signal })),
     repeat(250, signal, () => {
-      const order = { sku: pick(catalogue).sku, quantity: pick([1, 1, 1, 2, 2, 3, 4, 5]) };
+      const { sku } = Math.random() < 0.15 ? giftCard : pick(catalogue);
+      const order = { sku, quantity: pick([1, 1, 1, 2, 2, 3, 4, 5]) };
       return pick(clients).placeOrder(order, { signal, timeoutMs: 2000 });
     }),
     repeat(6000, signal, () => pick(clients).buildReport({}, { signal, timeoutMs: 10_000 })),

@@ -1,48 +1,51 @@
-/** A small shop with customers of its own, and a backup payment provider that is down. */
-import { createClient } from "@connectrpc/connect";
-import { type Admin, adminRoutes } from "connect-admin";
-import { openChannel, serve, type ServeOptions } from "connect-admin/node";
+/** A small shop with customers of its own, a bug, and a backup payment provider that is down. */
+import { serve } from "connect-admin/node";
 import process from "node:process";
 import { parseArgs } from "node:util";
-import { Payments, Shop } from "../gen/demo/v1/shop_pb.ts";
+import { Payments } from "../gen/demo/v1/shop_pb.ts";
 import { runCustomers } from "./customers.ts";
-import { createPayments, createShop } from "./shop.ts";
+import { type OpenShop, openShop, portOf } from "./open-shop.ts";
+import { openReplicas } from "./replicas.ts";
+import { createPayments } from "./shop.ts";
 
-function readFlags(): { port?: string; xds?: boolean } {
+function readFlags(): { port?: string; replicas: number; xds?: boolean } {
   try {
     const args = process.argv.slice(2).filter((arg) => arg !== "--");
-    return parseArgs({ args, options: { port: { type: "string" }, xds: { type: "boolean" } } })
-      .values;
+    const { values } = parseArgs({
+      args,
+      options: { port: { type: "string" }, replicas: { type: "string" }, xds: { type: "boolean" } },
+    });
+    if (!/^[1-6]$/.test(values.replicas ?? "1")) throw new Error("--replicas must be from 1 to 6.");
+    if (values.replicas && values.xds) throw new Error("--replicas does not go with --xds.");
+    return { ...values, replicas: Number(values.replicas ?? 1) };
   } catch (error) {
-    console.error(`${(error as Error).message}\nThe demo takes --port NUMBER and --xds.`);
+    const usage = "The demo takes --port NUMBER, and --replicas NUMBER or --xds.";
+    console.error(`${(error as Error).message}\n${usage}`);
     process.exit(2);
   }
-}
-
-async function start(name: string, port: number, routes: ServeOptions["routes"]) {
-  const server = await serve({ name, listen: { port }, routes });
-  ({ port } = server.addresses[0] as { port: number });
-  return { close: () => server.close(), port, url: `http://127.0.0.1:${port}` };
 }
 
 const flags = readFlags();
 if (flags.xds) (await import("connect-admin/xds")).enableXds();
 
-const payments = await start("payments", 0, (router) => router.service(Payments, createPayments()));
-const backup = await start("backup", 0, () => {});
-const providers = [payments, backup].map(({ url }) => openChannel({ baseUrl: url }));
+const payments = await serve({
+  name: "payments",
+  listen: { port: 0 },
+  routes: (router) => router.service(Payments, createPayments()),
+});
+const backup = await serve({ name: "backup", listen: { port: 0 }, routes() {} });
+const providerUrls = [payments, backup].map((server) => `http://127.0.0.1:${portOf(server)}`);
 
-let admin!: Admin;
-const routes: ServeOptions["routes"] = (router) => {
-  const [main, spare] = providers.map((channel) => createClient(Payments, channel));
-  router.service(Shop, createShop(main, spare));
-  admin = adminRoutes(router);
-};
-const shop = await start("shop", Number(flags.port ?? 8080), routes).catch((error) => {
-  if (flags.port === undefined && error.code === "EADDRINUSE") return start("shop", 0, routes);
+function open(port: number): Promise<OpenShop> {
+  if (flags.replicas > 1) return openReplicas(flags.replicas, port, providerUrls);
+  return openShop({ port, providerUrls, version: "1.4.0", currency: "EUR" });
+}
+const shop = await open(Number(flags.port ?? 8080)).catch((error) => {
+  if (flags.port === undefined && error.code === "EADDRINUSE") return open(0);
   console.error(error.message);
   process.exit(2);
 });
+const url = `http://127.0.0.1:${shop.port}`;
 await backup.close();
 
 const stop = new AbortController();
@@ -51,11 +54,15 @@ for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => stop.abort(
 const viaNpm = process.env.npm_lifecycle_event !== undefined;
 const buf = viaNpm ? "npx -y @bufbuild/buf@1.76.0" : "deno run -A npm:@bufbuild/buf@1.76.0/buf";
 const cli = viaNpm ? "npm run -s cli --" : "deno task -q cli";
-const header = `-H 'authorization: Bearer ${admin.token}'`;
-const getServers = `${shop.url}/grpc.channelz.v1.Channelz/GetServers`;
-const link = `${shop.url}/_admin/#token=${admin.token}`;
+const header = `-H 'authorization: Bearer ${shop.token}'`;
+const getServers = `${url}/grpc.channelz.v1.Channelz/GetServers`;
+const link = `${url}/_admin/#token=${shop.token}`;
+const replicas = `
+That address balances between ${flags.replicas} replicas, and one of them is bad. Compare them:
+  ${cli} '${link}' instances
+`;
 console.log(`
-The shop is open at ${shop.url}. Read its call counts:
+The shop is open at ${url}. Read its call counts:
 
 In a browser:
   ${link}
@@ -69,14 +76,17 @@ With native gRPC, through reflection:
 Or ask what is wrong:
   ${cli} '${link}' doctor
 
+And what its handlers threw:
+  ${cli} '${link}' errors
+${flags.replicas > 1 ? replicas : ""}
 Press Ctrl-C to stop.`);
 
 await Promise.all([
-  runCustomers(shop.url, stop.signal),
-  flags.xds && (await import("./mesh.ts")).runMesh(payments.port, stop.signal),
+  // The balancer chooses for each connection, so it takes more customers to reach more replicas.
+  ...Array.from({ length: flags.replicas }, () => runCustomers(url, stop.signal)),
+  flags.xds && (await import("./mesh.ts")).runMesh(portOf(payments), stop.signal),
 ]);
 await shop.close();
-for (const channel of providers) channel.close();
 await payments.close();
 console.log("\nThe shop is closed.");
 // grpc-js-xds leaves timers behind that would keep the process up.

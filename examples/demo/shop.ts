@@ -8,6 +8,19 @@ export const catalogue = [
   { sku: "sencha", name: "Sencha, 100 g", priceCents: 1100 },
 ];
 
+/** The shop's bug: this was put on sale, and nobody gave it an entry in `parcels`. */
+export const giftCard = { sku: "gift-card", name: "Gift card", priceCents: 2500 };
+
+const parcels: Record<string, { grams: number }> = {
+  kettle: { grams: 1400 },
+  teapot: { grams: 900 },
+  sencha: { grams: 120 },
+};
+
+function postageCents(sku: string, quantity: number): number {
+  return parcels[sku].grams * quantity > 2000 ? 690 : 390;
+}
+
 /** A provider that takes a moment, and declines large amounts. */
 export function createPayments(): ServiceImpl<typeof Payments> {
   let receipts = 0;
@@ -24,18 +37,26 @@ export function createPayments(): ServiceImpl<typeof Payments> {
 export function createShop(
   payments: Client<typeof Payments>,
   backup: Client<typeof Payments>,
+  currency: string,
 ): ServiceImpl<typeof Shop> {
   const sold = { orders: 0, revenueCents: 0 };
   function find(sku: string): typeof catalogue[number] {
-    const product = catalogue.find((each) => each.sku === sku);
+    const product = [...catalogue, giftCard].find((each) => each.sku === sku);
     if (product) return product;
     throw new ConnectError(`no product has the sku "${sku}"`, Code.NotFound);
   }
   return {
-    getProduct: ({ sku }) => find(sku),
+    getProduct({ sku }) {
+      const product = find(sku);
+      const price = (product.priceCents / 100).toLocaleString("en", {
+        style: "currency",
+        currency,
+      });
+      return { ...product, name: `${product.name}, at ${price}` };
+    },
     async placeOrder({ sku, quantity }, { signal }) {
       if (quantity < 1) throw new ConnectError("quantity must be 1 or more", Code.InvalidArgument);
-      const cents = find(sku).priceCents * quantity;
+      const cents = find(sku).priceCents * quantity + postageCents(sku, quantity);
       await payments.charge({ cents }, { signal }).catch(() =>
         backup.charge({ cents }, { signal })
       );

@@ -31,7 +31,6 @@ import { Switchboard } from "./switchboard.ts";
  * a browser sends it to every port of the host.
  */
 const appKeyHeader = "connect-admin-relay";
-const goneMessage = "that instance has stopped or restarted";
 const pagePath = "/_admin/";
 const readMaxBytes = 4 * 1024 * 1024;
 const adminServices = [
@@ -112,7 +111,7 @@ export function createRelay(
       response.setHeader("connect-admin-target", encodeURIComponent(fleet.label));
       const source = switchboard.sourceFor(request);
       switchboard.introduce(response, source);
-      if (!source) return refuse(Code.Unavailable, goneMessage);
+      if (!source) return refuse(Code.Unavailable, switchboard.excuseFor(request));
       if (source.isDump) response.setHeader("connect-admin-dump-time", source.now());
       return adminOf(source)(request, response);
     }
@@ -123,7 +122,7 @@ export function createRelay(
       );
     }
     const source = switchboard.sourceFor(request);
-    if (!source) return refuse(Code.Unavailable, goneMessage);
+    if (!source) return refuse(Code.Unavailable, switchboard.excuseFor(request));
     app(source, request, response, service, method).catch((reason) => {
       const { code, rawMessage } = ConnectError.from(reason);
       refuse(code, rawMessage);
