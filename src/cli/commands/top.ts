@@ -26,6 +26,8 @@ type Samples = Map<Source, Sample>;
 
 /** How many servers and channels are read for a target with no Insight, each. */
 const maxEntities = 500;
+/** The figures cover the last minute, so for that long they lack the calls of a process that left. */
+const departureShownMs = 60_000;
 const sorts = Object.keys(orders) as TopSettings["sort"][];
 
 export function addTop(program: Command, session: Session): void {
@@ -79,6 +81,7 @@ async function follow(
   const reading = new Set<Source>();
   let shown = new Map(samples);
   let readAt = Date.now();
+  let departure = { label: "", at: 0 };
 
   async function refresh(source: Source): Promise<void> {
     reading.add(source);
@@ -98,7 +101,12 @@ async function follow(
       ...[...failures].map(([source, reason]) => explain(reason, source, "Insight")),
       ...fleet.absentees.map(({ error }) => error),
     ];
-    if (first === undefined) return "";
+    if (first === undefined) {
+      const isNews = Date.now() - departure.at < departureShownMs;
+      return isNews
+        ? `${departure.label} has stopped or restarted, and its calls are left out.`
+        : "";
+    }
     if (samples.size === 0) return `Out of date, retrying: ${first.message}`;
     return `Left out${others.length > 0 ? `, with ${others.length} more` : ""}: ${first.message}`;
   }
@@ -130,7 +138,10 @@ async function follow(
       await settlesWithin(Promise.all(reads), Math.min(options.interval, 1000));
       const current = new Set(fleet.sources);
       for (const known of [samples, failures]) {
-        for (const source of known.keys()) if (!current.has(source)) known.delete(source);
+        for (const source of [...known.keys()].filter((each) => !current.has(each))) {
+          known.delete(source);
+          departure = { label: source.label, at: Date.now() };
+        }
       }
       if (samples.size > 0) shown = new Map(samples);
       const refusal = [...failures].find(([, reason]) => problemOf(reason) === "refused");

@@ -38,7 +38,7 @@ export function doctorView(
   const saw = isFleet || roll.answers[0].source.identity ? sawInstances(sources.size) : "";
   return [
     ...faults.flatMap((fault) => faultLines(fault, sources, isFleet, clock)),
-    ...isFleet ? [...instanceTable(faults, roll), ""] : [],
+    ...isFleet ? instanceTable(faults, roll) : [],
     [verdict(faults, roll), " ", [coverage(checkups), saw].filter(Boolean).join(" ")],
     ...[...spots].map((text): Line => ({ text: `  ${text}`, tone: "dim" })),
   ];
@@ -94,7 +94,7 @@ function instanceTable(
   for (const { label } of absentees) {
     rows.push([label, { text: "UNREACHABLE", tone: "bad" }, "Nothing could be read."]);
   }
-  return rows.length > 0 ? table(["INSTANCE", "RESULT", "FIRST FINDING"], rows) : [];
+  return rows.length > 0 ? [...table(["INSTANCE", "RESULT", "FIRST FINDING"], rows), ""] : [];
 }
 
 function verdict(faults: Fault[], { answers, absentees }: Roll<Checkup>): Span {
