@@ -28,6 +28,8 @@ export interface Survey {
   sole?: Inspection;
   /** Those that go on, and then those that ended within the time range. */
   faults: Fault<FleetFinding>[];
+  /** Set if the rules failed, so that `faults` says nothing. */
+  diagnosisError?: string;
   limits: typeof soleLimits;
 }
 
@@ -75,12 +77,21 @@ async function read(replicas: Replica[], options: ReadOptions): Promise<Survey |
     ),
   );
   if (inspections.size === 0) return undefined;
-  const findings = foldFindings([...inspections].map(([id, found]) => ({
+  const sole = replicas.length === 1 ? inspections.get(replicas[0].id) : undefined;
+  try {
+    return { inspections, sole, limits, faults: faultsIn(inspections) };
+  } catch (error) {
+    // An answer that the rules cannot handle must not also hide health, channels and xDS.
+    return { inspections, sole, limits, faults: [], diagnosisError: String(error) };
+  }
+}
+
+function faultsIn(inspections: Map<string, Inspection>): Fault<FleetFinding>[] {
+  const diagnoses = [...inspections].map(([id, found]) => ({
     id,
     label: instanceName(id),
     findings: diagnose(found, { sinceMs: rangeMs() }),
     insight: found.insight.value,
-  })));
-  const sole = replicas.length === 1 ? inspections.get(replicas[0].id) : undefined;
-  return { inspections, sole, faults: faultsOf(findings), limits };
+  }));
+  return faultsOf(foldFindings(diagnoses));
 }

@@ -31,7 +31,14 @@ export function Findings(): VNode {
       </Card>
     );
   }
-  const { faults } = found;
+  const { faults, diagnosisError } = found;
+  if (diagnosisError) {
+    return (
+      <Card title="Findings">
+        <Notice icon="error" tone="bad" title="The diagnosis failed">{diagnosisError}</Notice>
+      </Card>
+    );
+  }
   const count = ongoing(faults).length;
   const checked = sourcesIn(found, "ok");
   const unseen = count === 0 || all ? unseenIn(found) : [];
