@@ -5,7 +5,7 @@ import { loneFailingCaller } from "./callers.ts";
 import { isFailing, stuckCallsOf } from "./calls.ts";
 import { deadlineOf, hangs, isLate, missesDeadlines } from "./deadlines.ts";
 import { isEveryday, isFailure, isFault, type MethodView } from "./method-view.ts";
-import { groupBy } from "../fleet/group-by.ts";
+import { groupBy } from "../group-by.ts";
 import { type Scene, sum } from "./scene.ts";
 import { describeSlowdown, slowdownOf } from "./slowdown.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";

@@ -2,7 +2,7 @@
 import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatShare } from "../format.ts";
 import { isEveryday, isFailure, type MethodView, minCalls } from "./method-view.ts";
-import { groupBy } from "../fleet/group-by.ts";
+import { groupBy } from "../group-by.ts";
 import { type Scene, sum } from "./scene.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { counted, describeFailure } from "./wording.ts";

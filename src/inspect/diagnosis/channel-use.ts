@@ -2,7 +2,7 @@
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatDuration, formatRelative, timeOf } from "../format.ts";
 import { explainedByBackend, hurtBy } from "./backends.ts";
-import { groupBy } from "../fleet/group-by.ts";
+import { groupBy } from "../group-by.ts";
 import { type Scene, sum } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { counted, listOf } from "./wording.ts";

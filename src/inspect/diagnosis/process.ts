@@ -2,7 +2,7 @@
 import { formatDuration, formatRelative, formatShare, millis, timeOf } from "../format.ts";
 import { episodesOf } from "./history-steps.ts";
 import type { MethodView } from "./method-view.ts";
-import { groupBy } from "../fleet/group-by.ts";
+import { groupBy } from "../group-by.ts";
 import { presentMs, type Scene, sum } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { counted } from "./wording.ts";

@@ -1,7 +1,7 @@
 /** Callers whose requests never become a call. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatRelative, timeOf } from "../format.ts";
-import { groupBy } from "../fleet/group-by.ts";
+import { groupBy } from "../group-by.ts";
 import { presentMs, type Scene, sum } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { counted, listOf } from "./wording.ts";
