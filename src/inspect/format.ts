@@ -68,9 +68,10 @@ export function stateOf({ data }: pb.Channel | pb.Subchannel): string {
   return pb.ChannelConnectivityState_State[data?.state?.state ?? 0] ?? "UNKNOWN";
 }
 
-/** Where a channel or subchannel leads. */
+/** Where a channel or subchannel leads. grpc-java writes a subchannel's as "[[[name/ip:port]/{}]]". */
 export function targetOf({ data, ref }: pb.Channel | pb.Subchannel): string {
-  return data?.target || ref?.name || "";
+  const target = data?.target || ref?.name || "";
+  return /^\[\[\[[^/,]*\/([^/,]+)\]\/\{[^{}]*\}\]\]$/.exec(target)?.[1] ?? target;
 }
 
 /** The cipher suite, or the name of a security model other than TLS. Empty if there is none. */

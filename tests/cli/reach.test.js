@@ -4,6 +4,7 @@ import { writeFileSync } from "node:fs";
 import * as http from "node:http";
 import * as https from "node:https";
 import * as net from "node:net";
+import { Code, ConnectError } from "@connectrpc/connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { startGrpcJs, startOurs } from "../support/admin-targets.js";
 import { alsoOnNode } from "../support/also-on-node.js";
@@ -192,6 +193,36 @@ Deno.test("TLS and mTLS work, and each fault names its flag", async () => {
     2,
     /cannot read .*no such file/i,
   );
+});
+
+Deno.test("a port that answers with a TLS alert never gets the token in cleartext", async () => {
+  let received = "";
+  await using server = await listen(net.createServer((socket) => {
+    socket.on("error", () => {}).on("data", (chunk) => {
+      received += chunk.toString("latin1");
+      // The handshake then fails as it would on a cleartext port, which invites a fall back.
+      const isHello = chunk[0] === 22;
+      socket.end(
+        isHello ? "HTTP/1.1 400 Bad Request\r\n\r\n" : Uint8Array.of(21, 3, 3, 0, 2, 2, 50),
+      );
+    });
+  }));
+  for (const target of [`127.0.0.1:${server.port}`, server.url]) {
+    await assertFails(cli(target, "--token", token, "doctor"), 3, /cannot reach/);
+  }
+  assert.equal(received.match(/PRI \* HTTP\/2/g).length, 2);
+  assert.doesNotMatch(received, /POST|authorization|s3cr/i);
+});
+
+Deno.test("a refusal by the app's own auth is told as that, and not as a wrong token", async () => {
+  const refuse = () => () => {
+    throw new ConnectError("no JWT", Code.Unauthenticated);
+  };
+  await using server = await startOurs({ interceptors: [refuse], admin: { access: { token } } });
+  for (const command of ["health", "doctor", "top", "errors", "instances", "dump", "ui"]) {
+    await assertFails(cli(server.target, "--token", token, command), 3, /interceptors: \[\]/);
+  }
+  await assertFails(cli(server.target, "--token", "wrong", "top"), 3, /the token is wrong/);
 });
 
 Deno.test("a target that is down, silent or no gRPC server exits 3 with the cause", async () => {

@@ -1,4 +1,4 @@
-import { Code, createClient } from "@connectrpc/connect";
+import { Code, ConnectError, createClient } from "@connectrpc/connect";
 import { Channelz, ClientStatusDiscoveryService } from "connect-admin/schemas";
 import assert from "node:assert/strict";
 import { join } from "node:path";
@@ -145,6 +145,17 @@ Deno.test("streams, metadata, error details and reflection pass, on Connect and 
   const gone = await postJson(ui.url + getServers, {}, { authorization: ui.authorization });
   assert.equal(gone.json.code, "unavailable");
   assert.equal((await ui.stop()).code, 0);
+});
+
+Deno.test("a refusal by the app's own auth passes through as that", async () => {
+  const refuseInsight = (next) => (request) => {
+    if (request.method.name !== "GetInsight") return next(request);
+    throw new ConnectError("no JWT", Code.Unauthenticated);
+  };
+  await using server = await startOurs({ interceptors: [refuseInsight] });
+  await using ui = await startUi(server.target);
+  await assertFails(cli(ui.link, "top"), 3, /no JWT.*interceptors: \[\]/);
+  await assertFails(cli(ui.url, "top"), 3, /pass its token/);
 });
 
 Deno.test("a dump answers CSDS as JSON and reflection, and takes no app call", async () => {

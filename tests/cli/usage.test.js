@@ -130,6 +130,15 @@ Deno.test("importing the entry does nothing, and main leaves the process running
   assert.match(stderr, /^connect-admin: TARGET comes first[^\n]*\n$/);
 });
 
+Deno.test("on Deno, a network target needs no --allow-read", async () => {
+  await using server = await startOurs();
+  const flags = ["--allow-net", "--allow-env", "--no-prompt"];
+  const args = ["run", ...flags, "src/cli/mod.ts", `${server.target},${server.url}`, "doctor"];
+  const { code, stdout, stderr } = await run(process.execPath, args);
+  assert.deepEqual([code, stderr], [0, ""]);
+  assert.match(stdout, /^No findings\./);
+});
+
 for (
   const [runtime, file, options] of [["deno", "mod.ts", {}], ["node", "bin.ts", needs("node")]]
 ) {

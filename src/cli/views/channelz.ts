@@ -92,8 +92,15 @@ export function outcomes(started: bigint, succeeded: bigint, failed: bigint): st
 }
 
 function addressesOf({ listenSocket }: pb.Server, known: Map<bigint, pb.Socket>): string {
-  return listenSocket.map(({ socketId, name }) => formatAddress(known.get(socketId)?.local) || name)
+  return listenSocket.map(({ socketId, name }) =>
+    formatAddress(known.get(socketId)?.local) || addressIn(name)
+  )
     .filter(Boolean).join(", ");
+}
+
+/** Most servers name a listener by its address. grpc-java's name only holds it, after "L:/". */
+function addressIn(listenerName: string): string {
+  return /\bL:\/(\S+)\]\}$/.exec(listenerName)?.[1] ?? listenerName;
 }
 
 function callCells(data: Calls, clock: Clock): Span[] {

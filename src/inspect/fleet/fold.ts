@@ -26,6 +26,9 @@ interface FleetFault extends Fault<FleetFinding> {
   place: number;
 }
 
+/** Each process has its own clock, and its history has its own steps of 10 s. */
+const maxSkewMs = 10_000;
+
 /**
  * Gives one flat array, in which each cause is followed by its effects. A fault that several
  * processes have appears once. What sets a few processes apart comes before what most of them share,
@@ -51,11 +54,31 @@ function foldFaults(instances: InstanceDiagnosis[]): FleetFault[] {
   const faults = instances.flatMap((instance) =>
     faultsOf(instance.findings.map(heldBy(instance))).map((fault, place) => ({ ...fault, place }))
   );
-  return groupBy(faults, ({ cause }) => `${hasEnded(cause)} ${cause.key}`).map((alike) => ({
+  const kinds = groupBy(faults, ({ cause }) => `${hasEnded(cause)} ${timelessKey(cause)}`);
+  return kinds.flatMap(byPeriod).map((alike) => ({
     cause: foldAlike(alike.map(({ cause }) => cause)),
-    effects: groupBy(alike.flatMap(({ effects }) => effects), ({ key }) => key).map(foldAlike),
+    effects: groupBy(alike.flatMap(({ effects }) => effects), timelessKey).map(foldAlike),
     place: Math.min(...alike.map(({ place }) => place)),
   }));
+}
+
+/** The key of an episode ends with its start, which differs a little from process to process. */
+function timelessKey({ key, endedAt }: Finding): string {
+  return endedAt === undefined ? key : key.replace(/ at [\d.]+$/, "");
+}
+
+/** Faults of one kind that have ended are one fault only where their times overlap. */
+function byPeriod<Alike extends Fault>(alike: Alike[]): Alike[][] {
+  if (!hasEnded(alike[0].cause)) return [alike];
+  const startOf = ({ cause }: Alike): number => cause.startedAt ?? cause.endedAt!;
+  const periods: Alike[][] = [];
+  let end = -Infinity;
+  for (const fault of alike.toSorted((a, b) => startOf(a) - startOf(b))) {
+    if (startOf(fault) > end + maxSkewMs) periods.push([]);
+    periods.at(-1)!.push(fault);
+    end = Math.max(end, fault.cause.endedAt!);
+  }
+  return periods;
 }
 
 function heldBy({ id }: InstanceDiagnosis): (finding: Finding) => FleetFinding {
@@ -86,9 +109,10 @@ function compareFigures(instances: InstanceDiagnosis[], unshared: FleetFault[]):
   const sentence = ({ at, predicate }: Outlier): string => `${instances[at].label} ${predicate}.`;
   const unexplained = findOutliers(instances.map(({ insight }) => insight)).filter((outlier) => {
     const { id } = instances[outlier.at];
-    const fault = unshared.find((each) =>
-      each.cause.instanceIds.includes(id) && hurts(each, outlier.method)
-    );
+    const own = unshared.filter(({ cause }) => cause.instanceIds.includes(id));
+    // A blocked event loop or a full heap slows every method.
+    const fault = own.find((each) => names(each, outlier.method)) ??
+      own.find(({ cause }) => cause.link.kind === "process" && outlier.kind === "latency");
     if (fault?.cause.instanceIds[0] === id) fault.cause.evidence.push(sentence(outlier));
     return fault === undefined;
   });
@@ -108,13 +132,11 @@ function compareFigures(instances: InstanceDiagnosis[], unshared: FleetFault[]):
   }));
 }
 
-/** A fault of the whole process hurts every method. */
-function hurts({ cause, effects }: FleetFault, method: string): boolean {
-  return cause.link.kind === "process" ||
-    [cause, ...effects].some(({ link, evidence }) =>
-      "side" in link && link.name === method ||
-      evidence.some((line) => line.split(/[^\w./]+|\.(?!\w)/).includes(method))
-    );
+function names({ cause, effects }: FleetFault, method: string): boolean {
+  return [cause, ...effects].some(({ link, evidence }) =>
+    "side" in link && link.name === method ||
+    evidence.some((line) => line.split(/[^\w./]+|\.(?!\w)/).includes(method))
+  );
 }
 
 /** A fault that comes with a version of the app which no other process runs points to a deploy. */

@@ -1,0 +1,44 @@
+/** How the command line's time and memory grow with the number of instances. */
+import { type Case, compare, type Result } from "../comparison.ts";
+import { type Runtime, startWorker } from "../worker.ts";
+
+type Cost = { time: number; memory: number };
+
+const reaches = {
+  list: "in a list",
+  connection: "balanced by connection",
+  request: "balanced by request",
+};
+
+/** Each run has a new process, as a user's has. Its start is not timed. */
+async function costOf(runtime: Runtime, count: number, args: string[]): Promise<Cost> {
+  await using cli = await startWorker(runtime, "programs/cli");
+  return await cli.call<Cost>("command", count, args);
+}
+
+async function growth(
+  runtime: Runtime,
+  command: string,
+  reach: string,
+  figure: keyof Cost,
+): Promise<Result> {
+  await using servers = await startWorker(runtime, "programs/stand-ins");
+  const many = await servers.call<string>("start", 100, reach);
+  const few = await servers.call<string>("start", 10, reach);
+  return await compare(async () => [
+    (await costOf(runtime, 100, [many, command]))[figure],
+    (await costOf(runtime, 10, [few, command]))[figure],
+  ], { warmUpRounds: 1, rounds: 3 });
+}
+
+export const fleetCases: Case[] = ["doctor", "top"].flatMap((command) =>
+  Object.entries(reaches).flatMap(([reach, words]) =>
+    (["time", "memory"] as const).map((figure): Case => ({
+      name: `Fleet: ${figure} of ${command} on 100 instances against 10, ${words}`,
+      unit: figure === "time" ? "ms" : "MB",
+      target: ["at most", 10],
+      once: true,
+      measure: (runtime) => growth(runtime, command, reach, figure),
+    }))
+  )
+);
