@@ -4,6 +4,7 @@ import { adminRoutes } from "connect-admin";
 import assert from "node:assert/strict";
 import { launchChromium } from "../support/browser.js";
 import { Echo, echo } from "../support/echo.js";
+import { eventually } from "../support/eventually.js";
 import { gate, serveEcho } from "../support/served.js";
 import { needs } from "../support/tools.js";
 import { openConsole } from "./page.js";
@@ -56,8 +57,10 @@ Deno.test("the console shows why calls fail", needs("chromium"), async (t) => {
     assert.match(await fault.locator("header").innerText(), /TypeError/);
     assert.match(await fault.getByRole("list", { name: "Effects" }).innerText(), /Echo\/Unary/);
     assert.match(await fault.innerText(), /Next: \w/);
-    const faults = await page.locator(".findings > li").count();
-    assert.match(await page.title(), new RegExp(`^\\(${faults}\\)`));
+    await eventually(async () => {
+      const faults = await page.locator(".findings > li").count();
+      assert.match(await page.title(), new RegExp(`^\\(${faults}\\)`));
+    });
     await fault.getByRole("link").first().click();
     await page.getByRole("heading", { name: "TypeError", exact: true }).waitFor();
   });

@@ -59,7 +59,11 @@ Deno.test("the console works however it is mounted", needs("chromium"), async (t
       await using server = await start();
       const path = name.split(" ").at(-1);
       await using tab = await openConsole(browser, `${server.url}${path}#token=${token}`);
-      await tab.shows(/^Checked calls, connections and health\.$/);
+      await tab.card("Methods").waitFor();
+      await tab.hasText("Health", /Whole server\s+SERVING/);
+      assert.doesNotMatch(await tab.card("Findings").innerText(), /could not read/);
+      await tab.go("#/servers");
+      await tab.card("Servers").waitFor();
       await tab.go("#/services/test.v1.Echo/ServerStream");
       await tab.page.getByLabel("Message").fill('{ "count": 2 }');
       await tab.page.getByRole("button", { name: "Send" }).click();
