@@ -64,7 +64,7 @@ class ProcessMonitor {
     const delay = Math.min(late, busy);
     if (late > minLateMs) this.held = { until: clock, ms: late + beatMs };
     const stallCpuMs = cpuMs && cpuMs - this.lastCpuMs!;
-    const method = delay >= minStallMs ? blameStall(delay) : undefined;
+    const method = delay >= minStallMs ? blameStall(delay, stallCpuMs) : undefined;
     forgetRuns(clock);
     this.sampleIfDue(sampleMs);
     if (method !== undefined) recordStall(clock, delay, stallCpuMs, method);

@@ -12,6 +12,7 @@ import { callContext, currentCall } from "./call-context.ts";
 
 /** Shorter runs are not noted. Many runs of this length in a row still add up to a stall. */
 const minRunMs = 5;
+const minIdleStallMs = 500;
 const inquiryMs = 15_000;
 /** The pause after an inquiry, which bounds the share of time that inquiries take. */
 const restMs = 45_000;
@@ -42,9 +43,10 @@ export function noteRun(method: string, startClock: number): void {
 }
 
 /** The method whose code filled most of a stall that has just ended, or empty. */
-export function blameStall(durationMs: number): string {
+export function blameStall(durationMs: number, cpuMs: number = durationMs): string {
   for (const [method, ms] of blame().msByMethod) if (ms > durationMs / 2) return method;
-  startInquiry();
+  // A short stall with no work in it is mostly a busy machine, which an inquiry would only burden.
+  if (cpuMs >= durationMs / 3 || durationMs >= minIdleStallMs) startInquiry();
   return "";
 }
 
