@@ -2,7 +2,7 @@
 //
 //   terminationGracePeriodSeconds: 30
 //   containers:
-//     - env: [{ name: HOST, value: "0.0.0.0" }]
+//     - env: [{ name: HOST, value: "0.0.0.0" }] # the kubelet dials the pod's IP
 //       readinessProbe: { grpc: { port: 8080 }, periodSeconds: 2 }
 //       livenessProbe: { grpc: { port: 8080, service: liveness } }
 import { adminRoutes, createHealth } from "connect-admin";

@@ -3,7 +3,7 @@
  *
  * The time until a handler's first `await` is always measured, which is nearly free. Code that blocks
  * after an `await` can be seen only by timing every callback of the process. That costs, so it is done
- * only as an inquiry: for a few seconds after a stall that nothing explained.
+ * only as an inquiry: for a few seconds after repeated stalls that nothing explained.
  */
 import { readClock } from "../registry/clock.ts";
 import { processState } from "../registry/process-state.ts";
@@ -12,7 +12,9 @@ import { callContext, currentCall } from "./call-context.ts";
 
 /** Shorter runs are not noted. Many runs of this length in a row still add up to a stall. */
 const minRunMs = 5;
-const minIdleStallMs = 500;
+/** Stalls that nothing explained start an inquiry once they recur, and add up to this in that time. */
+const minUnexplainedMs = 600;
+const suspicionMs = 10_000;
 const inquiryMs = 15_000;
 /** The pause after an inquiry, which bounds the share of time that inquiries take. */
 const restMs = 45_000;
@@ -22,13 +24,20 @@ interface Blame {
   readonly msByMethod: Map<string, number>;
   /** When the latest noted run ended. */
   notedUntil: number;
+  unexplained: { at: number; ms: number }[];
   inquiry: { stop(): void; until: number } | undefined;
   restUntil: number;
 }
 
 const blame = processState(
   "blame",
-  (): Blame => ({ msByMethod: new Map(), notedUntil: 0, inquiry: undefined, restUntil: 0 }),
+  (): Blame => ({
+    msByMethod: new Map(),
+    notedUntil: 0,
+    unexplained: [],
+    inquiry: undefined,
+    restUntil: 0,
+  }),
 );
 
 /** Notes that code of `method` has run without a pause from `startClock` until now. */
@@ -45,8 +54,16 @@ export function noteRun(method: string, startClock: number): void {
 /** The method whose code filled most of a stall that has just ended, or empty. */
 export function blameStall(durationMs: number, cpuMs: number = durationMs): string {
   for (const [method, ms] of blame().msByMethod) if (ms > durationMs / 2) return method;
-  // A short stall with no work in it is mostly a busy machine, which an inquiry would only burden.
-  if (cpuMs >= durationMs / 3 || durationMs >= minIdleStallMs) startInquiry();
+  const state = blame();
+  const clock = readClock();
+  // A stall with no work in it is often a busy machine's, and counts for less.
+  const ms = cpuMs >= durationMs / 3 ? durationMs : durationMs / 3;
+  state.unexplained = [...state.unexplained.filter(({ at }) => clock - at < suspicionMs), {
+    at: clock,
+    ms,
+  }];
+  const totalMs = state.unexplained.reduce((sum, stall) => sum + stall.ms, 0);
+  if (state.unexplained.length > 1 && totalMs >= minUnexplainedMs) startInquiry();
   return "";
 }
 
