@@ -3,12 +3,20 @@ import { cpus } from "node:os";
 import { callCases } from "./cases/calls.ts";
 import { insightCases } from "./cases/insight.ts";
 import { linkCases } from "./cases/long-link.ts";
+import { fleetCases } from "./cases/fleet.ts";
 import { loadingCases } from "./cases/loading.ts";
 import { registryCases } from "./cases/registry.ts";
 import type { Case } from "./comparison.ts";
 import { runtimes } from "./worker.ts";
 
-const cases = [...callCases, ...linkCases, ...insightCases, ...registryCases, ...loadingCases];
+const cases = [
+  ...callCases,
+  ...linkCases,
+  ...insightCases,
+  ...registryCases,
+  ...loadingCases,
+  ...fleetCases,
+];
 
 const figure = (value: number): string => value.toFixed(value < 100 ? 1 : 0);
 

@@ -16,19 +16,34 @@ async function costOf(runtime: Runtime, count: number, args: string[]): Promise<
   return await cli.call<Cost>("command", count, args);
 }
 
+const rounds = { warmUpRounds: 1, rounds: 3 };
+/** One run gives both the time and the memory, so the two cases share their runs. */
+const measured = new Map<string, Cost[][]>();
+
+async function runRounds(runtime: Runtime, command: string, reach: string): Promise<Cost[][]> {
+  await using servers = await startWorker(runtime, "programs/stand-ins");
+  const many = await servers.call<string>("start", 100, reach);
+  const few = await servers.call<string>("start", 10, reach);
+  const pairs: Cost[][] = [];
+  while (pairs.length < rounds.warmUpRounds + rounds.rounds) {
+    pairs.push([
+      await costOf(runtime, 100, [many, command]),
+      await costOf(runtime, 10, [few, command]),
+    ]);
+  }
+  return pairs;
+}
+
 async function growth(
   runtime: Runtime,
   command: string,
   reach: string,
   figure: keyof Cost,
 ): Promise<Result> {
-  await using servers = await startWorker(runtime, "programs/stand-ins");
-  const many = await servers.call<string>("start", 100, reach);
-  const few = await servers.call<string>("start", 10, reach);
-  return await compare(async () => [
-    (await costOf(runtime, 100, [many, command]))[figure],
-    (await costOf(runtime, 10, [few, command]))[figure],
-  ], { warmUpRounds: 1, rounds: 3 });
+  const key = `${command} ${reach}`;
+  if (!measured.has(key)) measured.set(key, await runRounds(runtime, command, reach));
+  const figures = measured.get(key)!.map((pair) => pair.map((cost) => cost[figure]));
+  return compare(() => Promise.resolve(figures.shift()!), rounds);
 }
 
 export const fleetCases: Case[] = ["doctor", "top"].flatMap((command) =>
