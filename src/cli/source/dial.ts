@@ -13,10 +13,11 @@ export async function openLanes(
   target: ServerTarget,
   options: GlobalOptions,
   terminal: Terminal,
+  stop?: AbortSignal,
 ): Promise<Lanes> {
   const { label } = target;
   const headers = adminHeaders(target, options, terminal.io.env);
-  const dialer = await hedged((signal) => findDialer(target, options, signal));
+  const dialer = await hedged((signal) => findDialer(target, options, signal), stop);
   if (options.protocol === "grpc" && !dialer.isHttp2) {
     const message = `${label} does not speak HTTP/2, which gRPC needs: leave out --protocol`;
     throw new CliError(message, exit.unreachable);
@@ -33,7 +34,7 @@ export async function openLanes(
       ({ protocol, prefix }) => lane.transports.create(protocol, prefix, headers),
     );
     return new Lanes(lane, dialer, choice, headers, options);
-  });
+  }, stop);
   if (options.verbose) {
     const { protocol, prefix } = lanes.choice;
     const version = dialer.isHttp2 ? "HTTP/2" : "HTTP/1.1";

@@ -26,7 +26,7 @@ export class Fleet implements Attendance {
   private readonly dumps = new Map<string, Promise<Attendance>>();
   private lookedAt = 0;
   private isLooking = false;
-  private isClosed = false;
+  private readonly closing = new AbortController();
 
   constructor(
     private readonly targets: Target[],
@@ -73,7 +73,7 @@ export class Fleet implements Attendance {
   }
 
   close(): void {
-    this.isClosed = true;
+    this.closing.abort();
     for (const entrance of this.entrances.values()) entrance.close();
   }
 
@@ -126,8 +126,9 @@ export class Fleet implements Attendance {
   private async lookAt(address: ServerTarget, of: ServerTarget, effort: Effort): Promise<Entrance> {
     const key = JSON.stringify([this.targets.indexOf(of), address.label]);
     if (!this.entrances.has(key)) {
-      const lanes = await openLanes(address, this.options, this.terminal);
-      if (this.isClosed) lanes.close();
+      const { signal } = this.closing;
+      const lanes = await openLanes(address, this.options, this.terminal, signal);
+      if (signal.aborted) lanes.close();
       this.entrances.set(key, new Entrance(lanes, address.label, of.label));
     }
     const entrance = this.entrances.get(key)!;

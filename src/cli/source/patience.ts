@@ -17,15 +17,19 @@ const maxHedged = 5;
 
 /**
  * Starts `attempt` again, beside those that run, while none has settled. The first outcome counts,
- * and the signals of the other attempts are aborted.
+ * and the signals of the other attempts are aborted. `stop` aborts them all.
  */
-export async function hedged<T>(attempt: (signal: AbortSignal) => Promise<T>): Promise<T> {
+export async function hedged<T>(
+  attempt: (signal: AbortSignal) => Promise<T>,
+  stop?: AbortSignal,
+): Promise<T> {
   const losers = new Set<AbortController>();
   const running: Promise<{ value: T; own: AbortController }>[] = [];
   do {
     const own = new AbortController();
     losers.add(own);
-    running.push(attempt(own.signal).then((value) => ({ value, own })));
+    const signal = stop ? AbortSignal.any([own.signal, stop]) : own.signal;
+    running.push(attempt(signal).then((value) => ({ value, own })));
   } while (running.length < maxHedged && !await settlesWithin(Promise.race(running), hedgeAfterMs));
   try {
     const { value, own } = await Promise.race(running);
