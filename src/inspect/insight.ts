@@ -15,10 +15,12 @@ export function total(
   );
 }
 
-/** The statuses other than OK, commonest first. */
+/** The statuses other than OK, commonest first, and then by name. */
 export function failuresOf(counts: Counts = {}): [code: string, count: number][] {
   return Object.entries(counts).filter(([code]) => code !== "OK")
-    .map(([code, count]): [string, number] => [code, Number(count)]).sort((a, b) => b[1] - a[1]);
+    .map(([code, count]): [string, number] => [code, Number(count)]).sort((a, b) =>
+      b[1] - a[1] || a[0].localeCompare(b[0])
+    );
 }
 
 /** "package.Service/Method", and for the client side the target that it is called on. */

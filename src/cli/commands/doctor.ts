@@ -4,7 +4,7 @@ import { blindSpots } from "../../inspect/diagnosis/blind-spots.ts";
 import { diagnose } from "../../inspect/diagnosis/diagnose.ts";
 import type { Link } from "../../inspect/diagnosis/finding.ts";
 import { type FleetFinding, foldFindings } from "../../inspect/fleet/fold.ts";
-import { groupBy } from "../../inspect/fleet/group-by.ts";
+import { groupsOf } from "../../inspect/group-by.ts";
 import { readHealth, type ServiceHealth } from "../../inspect/health.ts";
 import { inspect, keptHistoryMs } from "../../inspect/inspection.ts";
 import { attempt } from "../../inspect/reading.ts";
@@ -108,7 +108,7 @@ async function notServingAt(
 function findingJson(finding: FleetFinding, sources: Map<string, Source>): object[] {
   const { instanceIds, originals, ...folded } = finding;
   const holders = instanceIds.map((id, at) => ({ source: sources.get(id)!, own: originals[at] }));
-  return groupBy(holders, ({ source }) => source.target).map((alike, at) => {
+  return groupsOf(holders, ({ source }) => source.target).map((alike, at) => {
     const [{ source, own }] = alike;
     const shown = at === 0 ? folded : { ...own, key: folded.key, causedBy: folded.causedBy };
     const instances = alike.map(({ source }) => instanceJson(source));

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { writeFileSync } from "node:fs";
 import { formatCount } from "../../inspect/format.ts";
 import { maxDumpMiB } from "../dump/format.ts";
-import { dumpText, type Snapshot, takeSnapshot } from "../dump/write.ts";
+import { dumpText, type ProcessDump, takeDump } from "../dump/write.ts";
 import { CliError, fileProblem } from "../errors.ts";
 import { examples, type Session } from "../session.ts";
 import type { Source } from "../source/source.ts";
@@ -23,10 +23,10 @@ function dump(session: Session, given: string | undefined): Promise<void> {
   const toStdout = session.options.json || !terminal.io.stdout.isTTY;
   const file = given ?? (toStdout ? "-" : `connect-admin-${stamp}.json`);
   return session.usingFleet(async (fleet) => {
-    const roll = await session.readEach(fleet, "channelz", (source) => snapshotOf(session, source));
+    const roll = await session.readEach(fleet, "channelz", (source) => dumpOf(session, source));
     requireAnswers(roll);
-    const snapshots = roll.answers.map(({ value }) => value);
-    const text = dumpText(fleet.label, snapshots, roll.absentees);
+    const dumps = roll.answers.map(({ value }) => value);
+    const text = dumpText(fleet.label, dumps, roll.absentees);
     if (text.length > maxDumpMiB * 2 ** 20) {
       terminal.note(`The dump is over ${maxDumpMiB} MiB, so it will not open as a TARGET.`);
     }
@@ -37,21 +37,21 @@ function dump(session: Session, given: string | undefined): Promise<void> {
       throw new CliError(`cannot write ${file} (${fileProblem(error)}): give another path`);
     }
     const held = new Set(
-      snapshots.flatMap(({ sections }) =>
+      dumps.flatMap(({ sections }) =>
         Object.entries(sections).flatMap(([name, { state }]) => state === "ok" ? name : [])
       ),
     );
     const size = formatCount(Math.ceil(text.length / 1024));
-    const saw = snapshots.length > 1 ? ` ${sawInstances(snapshots.length)}` : "";
+    const saw = dumps.length > 1 ? ` ${sawInstances(dumps.length)}` : "";
     terminal.note(`Wrote ${file} (${size} KiB) with ${[...held].join(", ")}.${saw}`);
   });
 }
 
-async function snapshotOf(session: Session, source: Source): Promise<Snapshot> {
-  const snapshot = await takeSnapshot(source, session.terminal.onProgress);
-  const { channelz, health, insight, csds } = snapshot.sections;
+async function dumpOf(session: Session, source: Source): Promise<ProcessDump> {
+  const taken = await takeDump(source, session.terminal.onProgress);
+  const { channelz, health, insight, csds } = taken.sections;
   // Without credentials the dump would be all but empty, and might replace a good one.
   if (channelz.state === "refused" && !source.isDump) throw channelz.error;
   reportGaps(session, source, { channelz, health, Insight: insight, CSDS: csds });
-  return snapshot;
+  return taken;
 }

@@ -6,7 +6,7 @@ import type { Fleet } from "../source/fleet.ts";
 import type { Source } from "../source/source.ts";
 import { thrownView, unseenErrors } from "../views/errors.ts";
 import { instanceJson, sawInstances, whichInstances } from "../views/instance.ts";
-import { fetchInsight, requireAnswers, sumOf } from "./read-insight.ts";
+import { fetchInsight, requireAnswers, totalInsight } from "./read-insight.ts";
 
 export function addErrors(program: Command, session: Session): void {
   program.command("errors").description("show what handlers threw, by kind and place, with stacks")
@@ -19,7 +19,7 @@ async function errors(session: Session, fleet: Fleet): Promise<void> {
   const roll = await session.readEach(fleet, "Insight", fetchInsight);
   requireAnswers(roll);
   const { answers } = roll;
-  const { thrown } = sumOf(answers.map(({ value }) => value));
+  const { thrown } = totalInsight(answers.map(({ value }) => value));
   const throwers = new Map(thrown.map(({ id }): [string, Source[]] => [id, []]));
   for (const { source, value } of answers) {
     for (const { id } of value.thrown) throwers.get(id)!.push(source);

@@ -13,11 +13,11 @@ import type { Source } from "../source/source.ts";
 import { figure, table } from "../terminal/table.ts";
 import { type Span, statusSpan } from "../terminal/text.ts";
 import { appOf, instanceJson, sawInstances } from "../views/instance.ts";
-import { rate, windowOf } from "../views/top.ts";
+import { rate, rateWindowMs } from "../views/top.ts";
 import { fetchInsight } from "./read-insight.ts";
 
 /** Each is unset where the process does not serve it. */
-interface Vitals {
+interface InstanceSummary {
   health?: string;
   served?: ServedCalls;
 }
@@ -39,7 +39,7 @@ export function addInstances(program: Command, session: Session): void {
 }
 
 async function instances(session: Session, fleet: Fleet): Promise<void> {
-  const { answers, absentees } = await session.readEach(fleet, "Insight", readVitals);
+  const { answers, absentees } = await session.readEach(fleet, "Insight", summarize);
   if (answers.some(({ value: { health = "SERVING" } }) => health !== "SERVING")) {
     session.raise(exit.unhealthy);
   }
@@ -68,7 +68,7 @@ async function instances(session: Session, fleet: Fleet): Promise<void> {
   session.terminal.print([...table(headings, rows), "", sawInstances(answers.length)]);
 }
 
-async function readVitals(source: Source): Promise<Vitals> {
+async function summarize(source: Source): Promise<InstanceSummary> {
   const [insight, health] = await Promise.all([
     attempt(fetchInsight(source)),
     attempt(readHealth(source.transport)),
@@ -95,7 +95,7 @@ function servedBy(insight: Insight): ServedCalls {
     : mergeStats(own.filter(({ kind }) => kind === Kind.UNARY).map(({ stats }) => stats));
   const p99 = unary?.recentLatency?.p99;
   return {
-    windowMs: windowOf(insight),
+    windowMs: rateWindowMs(insight),
     recentCalls: total(recentByCode),
     recentFailures: total(recentByCode, (code) => code !== "OK"),
     p99Ms: p99 && millis(p99),

@@ -17,7 +17,7 @@ export async function fetchInsight({ transport }: Source, withAdmin = false): Pr
 }
 
 /** The Insight of one process stays whole, and those of several are added up. */
-export function sumOf(insights: Insight[]): Insight {
+export function totalInsight(insights: Insight[]): Insight {
   return insights.length === 1 ? insights[0] : mergeInsights(insights);
 }
 

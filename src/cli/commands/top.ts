@@ -14,7 +14,7 @@ import { openScreen, type Size } from "../terminal/screen.ts";
 import type { Line } from "../terminal/text.ts";
 import { sawInstances } from "../views/instance.ts";
 import { type Counts, countsView, insightView, orders, type TopSettings } from "../views/top.ts";
-import { fetchInsight, requireAnswers, sumOf } from "./read-insight.ts";
+import { fetchInsight, requireAnswers, totalInsight } from "./read-insight.ts";
 
 interface TopOptions extends TopSettings {
   interval: number;
@@ -55,7 +55,9 @@ async function top(session: Session, fleet: Fleet, options: TopOptions): Promise
     );
     requireAnswers(roll);
     if (fleet.sources.length > 1) terminal.note(sawInstances(roll.answers.length));
-    return terminal.json(protoJson(InsightSchema, sumOf(roll.answers.map(({ value }) => value))));
+    return terminal.json(
+      protoJson(InsightSchema, totalInsight(roll.answers.map(({ value }) => value))),
+    );
   }
   const isLive = !options.once && !fleet.isDump && terminal.isInteractive("stdout");
   const exitCodeBefore = session.exitCode;
@@ -167,7 +169,12 @@ function view(session: Session, samples: Samples, options: TopOptions, size: Siz
     : [];
   if (insights.length === 0) return [...head, ...counts];
   const room = { ...size, rows: size.rows - head.length };
-  const methods = insightView(sumOf(insights), options, (at) => session.time(at, first), room);
+  const methods = insightView(
+    totalInsight(insights),
+    options,
+    (at) => session.time(at, first),
+    room,
+  );
   return [...head, ...methods, ...counts];
 }
 

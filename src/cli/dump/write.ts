@@ -15,16 +15,16 @@ import { unicodeEscape } from "../terminal/text.ts";
 import { fleetVersion, formatName, soleVersion } from "./format.ts";
 
 /** All that one process gave. */
-export interface Snapshot {
+export interface ProcessDump {
   source: Source;
   time: number;
   sections: Record<"channelz" | "health" | "insight" | "csds" | "reflection", Reading<JsonValue>>;
 }
 
-export async function takeSnapshot(
+export async function takeDump(
   source: Source,
   onProgress: (count: number) => void,
-): Promise<Snapshot> {
+): Promise<ProcessDump> {
   const csds = readCsds(source.transport);
   const options = { csds: () => csds, onProgress, now: source.now(), historyMs: keptHistoryMs };
   const seen = await inspect(source.transport, options);
@@ -39,16 +39,16 @@ export async function takeSnapshot(
 }
 
 /** One process with nothing missing is written in the first version, which every reader opens. */
-export function dumpText(target: string, snapshots: Snapshot[], absentees: Absentee[]): string {
-  const isSole = snapshots.length === 1 && absentees.length === 0;
+export function dumpText(target: string, dumps: ProcessDump[], absentees: Absentee[]): string {
+  const isSole = dumps.length === 1 && absentees.length === 0;
   const dump = {
     format: formatName,
     version: isSole ? soleVersion : fleetVersion,
-    time: new Date(snapshots[0].time).toISOString(),
+    time: new Date(dumps[0].time).toISOString(),
     target,
-    ...isSole ? sectionsJson(snapshots[0]) : {
+    ...isSole ? sectionsJson(dumps[0]) : {
       unread: absentees.map(({ label, error }) => ({ label, message: error.message })),
-      instances: instancesJson(snapshots),
+      instances: instancesJson(dumps),
     },
   };
   const text = JSON.stringify(dump, null, 2)
@@ -60,12 +60,12 @@ export function dumpText(target: string, snapshots: Snapshot[], absentees: Absen
 }
 
 /** Replicas have the same schemas, which are written once. */
-function instancesJson(snapshots: Snapshot[]): JsonObject[] {
+function instancesJson(dumps: ProcessDump[]): JsonObject[] {
   const firstWith = new Map<string, string>();
-  return snapshots.map((snapshot): JsonObject => {
-    const { id, label } = snapshot.source;
-    const { reflection, ...others } = sectionsJson(snapshot);
-    const json = { id, label, time: new Date(snapshot.time).toISOString(), ...others };
+  return dumps.map((taken): JsonObject => {
+    const { id, label } = taken.source;
+    const { reflection, ...others } = sectionsJson(taken);
+    const json = { id, label, time: new Date(taken.time).toISOString(), ...others };
     if (reflection === undefined) return json;
     const schemas = JSON.stringify(reflection);
     if (firstWith.has(schemas)) return { ...json, reflectionAs: firstWith.get(schemas)! };
@@ -74,7 +74,7 @@ function instancesJson(snapshots: Snapshot[]): JsonObject[] {
   });
 }
 
-function sectionsJson({ source: { fellBackTo }, sections }: Snapshot): JsonObject {
+function sectionsJson({ source: { fellBackTo }, sections }: ProcessDump): JsonObject {
   const errors: JsonObject = {};
   const json: JsonObject = { ...fellBackTo && { fellBackTo }, errors };
   for (const [name, reading] of Object.entries(sections)) {

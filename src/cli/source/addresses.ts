@@ -9,7 +9,7 @@ import { maxTargets, type ServerTarget } from "./target.ts";
  * versions would count twice, so only one list is to be read. A name with one address for each
  * version is dialled as a name, and so is one that cannot be resolved, which then says why.
  */
-export async function addressesOf(target: ServerTarget): Promise<ServerTarget[][]> {
+export async function resolveAddresses(target: ServerTarget): Promise<ServerTarget[][]> {
   const { address } = target;
   if ("path" in address || isIP(address.host) || address.host === "localhost") return [[target]];
   const records = await dns.promises.lookup(address.host, { all: true }).catch(() => []);

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { groupBy } from "../../inspect/fleet/group-by.ts";
+import { groupsOf } from "../../inspect/group-by.ts";
 import { openDump } from "../dump/open.ts";
 import { CliError, exit } from "../errors.ts";
 import type { GlobalOptions } from "../options.ts";
 import type { Terminal } from "../terminal/terminal.ts";
-import { addressesOf } from "./addresses.ts";
+import { resolveAddresses } from "./addresses.ts";
 import { openLanes } from "./dial.ts";
 import { type Effort, Entrance } from "./entrance.ts";
 import type { Absentee, Attendance, Source } from "./source.ts";
@@ -90,7 +90,10 @@ export class Fleet implements Attendance {
       ),
     )).flat();
     this.closeAllBut(new Set(found));
-    const ways = groupBy(distinguishDumps(found.flatMap(({ sources }) => sources)), ({ id }) => id);
+    const ways = groupsOf(
+      distinguishDumps(found.flatMap(({ sources }) => sources)),
+      ({ id }) => id,
+    );
     this.otherWays = new Map(ways.map(([first, ...others]) => [
       first.id,
       others.filter(({ target }) => target !== first.target),
@@ -110,7 +113,7 @@ export class Fleet implements Attendance {
 
   private async lookBehind(target: ServerTarget, effort: Effort): Promise<Attendance[]> {
     let first: Attendance[] | undefined;
-    for (const addresses of await addressesOf(target)) {
+    for (const addresses of await resolveAddresses(target)) {
       const found = await Promise.all(
         addresses.map((address) =>
           this.lookAt(address, target, effort)

@@ -46,7 +46,7 @@ export interface Errand<T extends { header: Headers }> {
   run(transport: Transport, signal: AbortSignal): Promise<T>;
 }
 
-export interface Reply<T> {
+export interface LaneReply<T> {
   /** The process that answered, if the answer says. */
   id?: string;
   reading: Reading<T>;
@@ -113,7 +113,7 @@ export class Lanes {
     errand: Errand<T>,
     wanted?: string,
     signal?: AbortSignal,
-  ): Promise<Reply<T>> {
+  ): Promise<LaneReply<T>> {
     const headers = new Headers(errand.isForApp ? undefined : this.credentials);
     if (wanted !== undefined) headers.set(instanceHeader, wanted);
     const transport = lane.transports.create(this.choice.protocol, this.choice.prefix, headers);

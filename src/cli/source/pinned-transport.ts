@@ -8,7 +8,7 @@ import {
 } from "@bufbuild/protobuf";
 import type { StreamResponse, Transport } from "@connectrpc/connect";
 import { only } from "../../inspect/only.ts";
-import type { Errand, Lanes, Reply } from "./lanes.ts";
+import type { Errand, LaneReply, Lanes } from "./lanes.ts";
 import { Search } from "./search.ts";
 
 /** Delivers an errand. Errands with one `key` ask the same thing, and may share an answer. */
@@ -16,7 +16,7 @@ type Courier = <T extends { header: Headers }>(
   errand: Errand<T>,
   signal: AbortSignal | undefined,
   key?: string,
-) => Promise<Reply<T>>;
+) => Promise<LaneReply<T>>;
 
 /** The header "*" makes a health probe say whether the admin guard let it in. */
 export function transportToWhichever(lanes: Lanes): Transport {
@@ -69,7 +69,7 @@ function transportOver(deliver: Courier): Transport {
         run: (via: Transport, stop: AbortSignal) =>
           via.unary(method, stop, timeoutMs, header, input),
       };
-      return valueIn(await deliver(errand, signal, keyOf(method, input)));
+      return valueIn(await deliver(errand, signal, requestKey(method, input)));
     },
     async stream(method, signal, timeoutMs, header, input) {
       const { value: request } = await input[Symbol.asyncIterator]().next();
@@ -78,7 +78,7 @@ function transportOver(deliver: Courier): Transport {
       // Reflection answers a question and ends, so it can be read whole and shared like a unary call.
       if (method.parent.typeName.startsWith("grpc.reflection.")) {
         const run = async (via: Transport, stop: AbortSignal) => readWhole(await open(via, stop));
-        const response = valueIn(await deliver({ run }, signal, keyOf(method, request)));
+        const response = valueIn(await deliver({ run }, signal, requestKey(method, request)));
         return { ...response, message: replay(response.messages) };
       }
       const reply = await deliver({ staysOpen: true, run: open }, signal);
@@ -93,14 +93,14 @@ function transportOver(deliver: Courier): Transport {
   };
 }
 
-function keyOf<Input extends DescMessage>(
+function requestKey<Input extends DescMessage>(
   { parent, name, input }: { parent: { typeName: string }; name: string; input: Input },
   request: MessageInitShape<Input>,
 ): string {
   return `${parent.typeName}/${name} ${toBinary(input, create(input, request))}`;
 }
 
-function valueIn<T>({ reading }: Reply<T>): T {
+function valueIn<T>({ reading }: LaneReply<T>): T {
   if (reading.state === "ok") return reading.value;
   throw reading.error;
 }

@@ -6,7 +6,7 @@
  * answers. That keeps the number of tries near the number of processes, and not near its square.
  */
 import { Code, ConnectError } from "@connectrpc/connect";
-import type { Errand, Lanes, Reply } from "./lanes.ts";
+import type { Errand, LaneReply, Lanes } from "./lanes.ts";
 
 /** A balancer that chooses at random misses a process so often about once in 500 million searches. */
 const triesForEachProcess = 20;
@@ -19,7 +19,7 @@ const maxListed = 200;
 interface Seeker<T> {
   id: string;
   triesLeft: number;
-  settle(reply: Reply<T>): void;
+  settle(reply: LaneReply<T>): void;
 }
 
 /** One request, and the processes whose answer to it is still awaited. */
@@ -27,7 +27,7 @@ export class Search<T extends { header: Headers }> {
   private readonly seekers = new Set<Seeker<T>>();
   private readonly tries = new Map<AbortController, Promise<void>>();
   /** The latest failure that named no process. It may be that of the one which is sought. */
-  private obstacle: Reply<T> | undefined;
+  private obstacle: LaneReply<T> | undefined;
   private isRunning = false;
 
   /** `onDone` is called whenever nobody is left waiting. */
@@ -38,10 +38,10 @@ export class Search<T extends { header: Headers }> {
   ) {}
 
   /** Never rejects. */
-  answerOf(id: string, signal: AbortSignal | undefined): Promise<Reply<T>> {
+  answerOf(id: string, signal: AbortSignal | undefined): Promise<LaneReply<T>> {
     return new Promise((resolve) => {
       const giveUp = (): void =>
-        seeker.settle(failure(ConnectError.from(signal!.reason, Code.Canceled)));
+        seeker.settle(unanswered(ConnectError.from(signal!.reason, Code.Canceled)));
       const seeker: Seeker<T> = {
         id,
         triesLeft: triesForEachProcess * Math.max(this.lanes.crowd, 2),
@@ -94,7 +94,7 @@ export class Search<T extends { header: Headers }> {
     await sent;
   }
 
-  private deliver(reply: Reply<T>, listed: Seeker<T>[]): void {
+  private deliver(reply: LaneReply<T>, listed: Seeker<T>[]): void {
     const { id, reading } = reply;
     // A missing service names no process, and neither does one that the app implements itself.
     const isForAll = id === undefined &&
@@ -110,10 +110,10 @@ export class Search<T extends { header: Headers }> {
   private async failAfterTries(seeker: Seeker<T>): Promise<void> {
     await Promise.all(this.tries.values());
     const message = "it has stopped or restarted, and only other processes answer at its address";
-    seeker.settle(this.obstacle ?? failure(new ConnectError(message, Code.Unavailable)));
+    seeker.settle(this.obstacle ?? unanswered(new ConnectError(message, Code.Unavailable)));
   }
 }
 
-function failure(error: ConnectError): Reply<never> {
+function unanswered(error: ConnectError): LaneReply<never> {
   return { reading: { state: "unreachable", error }, cancel() {} };
 }

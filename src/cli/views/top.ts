@@ -45,7 +45,7 @@ export function insightView(
   const weight = orders[settings.sort];
   const methods = shown(insight.methods).sort((a, b) => weight(b.stats) - weight(a.stats));
   if (methods.length === 0) return ["No method of the app has been called yet."];
-  const windowMs = windowOf(insight);
+  const windowMs = rateWindowMs(insight);
   const most = Math.max(1, Math.min(maxCallsShown, Math.floor((rows - methods.length - 7) / 2)));
   const calls = [
     ...tableSection(
@@ -135,7 +135,7 @@ export function countsView(now: Counts, before: Counts | undefined): Line[] {
 }
 
 /** A rate over less than a second would say little. */
-export function windowOf({ window }: pb.Insight): number {
+export function rateWindowMs({ window }: pb.Insight): number {
   return Math.max(window ? millis(window) : 0, 1000);
 }
 

@@ -1,7 +1,7 @@
 /** Makes one diagnosis of the diagnoses of several processes. */
 import { type Insight, Side } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { type Fault, faultsOf, type Finding } from "../diagnosis/finding.ts";
-import { groupBy } from "./group-by.ts";
+import { groupsOf } from "../group-by.ts";
 import { findOutliers, type Outlier } from "./outliers.ts";
 
 /** What was found in one process. */
@@ -54,10 +54,10 @@ function foldFaults(instances: InstanceDiagnosis[]): FleetFault[] {
   const faults = instances.flatMap((instance) =>
     faultsOf(instance.findings.map(heldBy(instance))).map((fault, place) => ({ ...fault, place }))
   );
-  const kinds = groupBy(faults, ({ cause }) => `${hasEnded(cause)} ${timelessKey(cause)}`);
+  const kinds = groupsOf(faults, ({ cause }) => `${hasEnded(cause)} ${timelessKey(cause)}`);
   return kinds.flatMap(byPeriod).map((alike) => ({
     cause: foldAlike(alike.map(({ cause }) => cause)),
-    effects: groupBy(alike.flatMap(({ effects }) => effects), timelessKey).map(foldAlike),
+    effects: groupsOf(alike.flatMap(({ effects }) => effects), timelessKey).map(foldAlike),
     place: Math.min(...alike.map(({ place }) => place)),
   }));
 }
@@ -116,7 +116,7 @@ function compareFigures(instances: InstanceDiagnosis[], unshared: FleetFault[]):
     if (fault?.cause.instanceIds[0] === id) fault.cause.evidence.push(sentence(outlier));
     return fault === undefined;
   });
-  return groupBy(unexplained, ({ at, kind }) => `${at} ${kind}`).map(([worst, ...others]) => ({
+  return groupsOf(unexplained, ({ at, kind }) => `${at} ${kind}`).map(([worst, ...others]) => ({
     cause: heldBy(instances[worst.at])({
       rule: worst.kind === "failures" ? "calls-failing" : "method-slower",
       key: `instance-differs ${worst.kind} ${instances[worst.at].id}`,

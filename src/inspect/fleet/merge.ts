@@ -4,7 +4,7 @@ import { type Duration, DurationSchema } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { millis, timeOf } from "../format.ts";
 import type { Counts } from "../insight.ts";
-import { groupBy } from "./group-by.ts";
+import { groupsOf } from "../group-by.ts";
 import { addHistograms, histogramOf, percentileIn } from "./histogram.ts";
 
 const maxSlowest = 20;
@@ -121,7 +121,7 @@ function mergeRepeats<T extends pb.ThrownGroup | pb.Stray>(alike: T[]): T {
 }
 
 function mergeBy<T>(items: T[], keyOf: (item: T) => unknown[], merge: (alike: T[]) => T): T[] {
-  return groupBy(items, (item) => JSON.stringify(keyOf(item))).map(merge);
+  return groupsOf(items, (item) => JSON.stringify(keyOf(item))).map(merge);
 }
 
 function descending<T>(items: T[], by: (item: T) => number | undefined): T[] {

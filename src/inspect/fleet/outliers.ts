@@ -2,7 +2,7 @@
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatDuration, formatShare } from "../format.ts";
 import { failuresOf, total } from "../insight.ts";
-import { groupBy } from "./group-by.ts";
+import { groupsOf } from "../group-by.ts";
 import { addHistograms, histogramOf, percentileIn, sizeOf } from "./histogram.ts";
 
 /** One way in which one process serves one method worse than the others do. */
@@ -42,7 +42,7 @@ export function findOutliers(insights: (pb.Insight | undefined)[]): Outlier[] {
       .filter(({ side, traffic }) => side === pb.Side.SERVER && traffic === pb.Traffic.APP)
       .map((method) => ({ at, method }))
   );
-  return groupBy(served, ({ method }) => method.name)
+  return groupsOf(served, ({ method }) => method.name)
     .flatMap((alike) => [...failingMore(alike), ...slower(alike)])
     .sort((a, b) => Number(b.isGrave) - Number(a.isGrave) || b.factor - a.factor);
 }
