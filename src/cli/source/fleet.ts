@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { groupBy } from "../../inspect/fleet/group-by.ts";
+import { groupsOf } from "../../inspect/group-by.ts";
 import { openDump } from "../dump/open.ts";
 import { CliError, exit } from "../errors.ts";
 import type { GlobalOptions } from "../options.ts";
 import type { Terminal } from "../terminal/terminal.ts";
-import { addressesOf } from "./addresses.ts";
+import { resolveAddresses } from "./addresses.ts";
 import { openLanes } from "./dial.ts";
 import { type Effort, Entrance } from "./entrance.ts";
 import type { Absentee, Attendance, Source } from "./source.ts";
@@ -26,7 +26,7 @@ export class Fleet implements Attendance {
   private readonly dumps = new Map<string, Promise<Attendance>>();
   private lookedAt = 0;
   private isLooking = false;
-  private isClosed = false;
+  private readonly closing = new AbortController();
 
   constructor(
     private readonly targets: Target[],
@@ -73,7 +73,7 @@ export class Fleet implements Attendance {
   }
 
   close(): void {
-    this.isClosed = true;
+    this.closing.abort();
     for (const entrance of this.entrances.values()) entrance.close();
   }
 
@@ -90,7 +90,10 @@ export class Fleet implements Attendance {
       ),
     )).flat();
     this.closeAllBut(new Set(found));
-    const ways = groupBy(distinguishDumps(found.flatMap(({ sources }) => sources)), ({ id }) => id);
+    const ways = groupsOf(
+      distinguishDumps(found.flatMap(({ sources }) => sources)),
+      ({ id }) => id,
+    );
     this.otherWays = new Map(ways.map(([first, ...others]) => [
       first.id,
       others.filter(({ target }) => target !== first.target),
@@ -110,7 +113,7 @@ export class Fleet implements Attendance {
 
   private async lookBehind(target: ServerTarget, effort: Effort): Promise<Attendance[]> {
     let first: Attendance[] | undefined;
-    for (const addresses of await addressesOf(target)) {
+    for (const addresses of await resolveAddresses(target)) {
       const found = await Promise.all(
         addresses.map((address) =>
           this.lookAt(address, target, effort)
@@ -126,8 +129,9 @@ export class Fleet implements Attendance {
   private async lookAt(address: ServerTarget, of: ServerTarget, effort: Effort): Promise<Entrance> {
     const key = JSON.stringify([this.targets.indexOf(of), address.label]);
     if (!this.entrances.has(key)) {
-      const lanes = await openLanes(address, this.options, this.terminal);
-      if (this.isClosed) lanes.close();
+      const { signal } = this.closing;
+      const lanes = await openLanes(address, this.options, this.terminal, signal);
+      if (signal.aborted) lanes.close();
       this.entrances.set(key, new Entrance(lanes, address.label, of.label));
     }
     const entrance = this.entrances.get(key)!;
