@@ -48,9 +48,10 @@ await expose({
     return portOf(server);
   },
 
-  async ours(port: number = 0): Promise<number> {
+  async ours(port: number = 0, maxConnectionAgeMs?: number): Promise<number> {
     const { addresses } = await serve({
       listen: { port },
+      maxConnectionAgeMs,
       routes: (router) => adminRoutes(routes(router), admin),
     });
     return (addresses[0] as { port: number }).port;

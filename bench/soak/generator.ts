@@ -17,6 +17,7 @@ export interface Tally {
 const cancelled = 1;
 const tally: Tally = { connections: 0, served: {}, relayed: {} };
 
+let novelties = 0;
 let seed = 7;
 function pick<T>(items: readonly T[]): T {
   seed = seed * 48271 % 2147483647;
@@ -51,6 +52,20 @@ const anywhere: Act[] = [
     (line) =>
       statusOf(line, { ...prepare("grpc-web", "Unary"), body: frame(Uint8Array.of(1), 0, 9) }),
   ),
+  // The server throws an error with this text, from a caller that it has not seen before.
+  expecting(13, (line, protocol) => {
+    const request = prepare(protocol, "Unary", { text: `throw ${++novelties}` });
+    request.headers["user-agent"] = `caller/${novelties}`;
+    return statusOf(line, request);
+  }),
+  // A path that no method has is no call, so an ordinary one follows it.
+  async (line, protocol) => {
+    await expecting(12, () => statusOf(line, prepare("grpc-web", `Missing${++novelties}`)))(
+      line,
+      protocol,
+    );
+    return await succeed(line, protocol);
+  },
   async (line, protocol) => {
     const status = await statusOf(line, prepare(protocol, "Cacheable"));
     tally.relayed[status] = (tally.relayed[status] ?? 0) + 1;

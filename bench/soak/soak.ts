@@ -11,6 +11,7 @@ import { type Runtime, runtimes, startWorker } from "../worker.ts";
 import type { Tally } from "./generator.ts";
 
 const callsEach = 50;
+const backendAgeMs = 200;
 const stages = 20;
 const maxGrowthBytes = 5_000_000;
 
@@ -32,7 +33,7 @@ export async function soak(runtime: Runtime, calls: number): Promise<Report> {
   await using generator = await startWorker(runtimes[0], "soak/generator");
   let backend = await startWorker(runtimes[0], "programs/server");
   await using _backend = { [Symbol.asyncDispose]: () => backend[Symbol.asyncDispose]() };
-  const backendPort = await backend.call("ours");
+  const backendPort = await backend.call("ours", 0, backendAgeMs);
   const port = await server.call("start");
   const baseline = await server.call<object>("entities");
   await server.call("dial", backendPort);
@@ -59,7 +60,7 @@ export async function soak(runtime: Runtime, calls: number): Promise<Report> {
       await sleep(20);
       await backend[Symbol.asyncDispose]();
       backend = await startWorker(runtimes[0], "programs/server");
-      await backend.call("ours", backendPort);
+      await backend.call("ours", backendPort, backendAgeMs);
       restarts++;
     }
     tally = await load;

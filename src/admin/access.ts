@@ -25,9 +25,10 @@ export function createGuard(
   cors?: CorsOptions,
 ): Guard {
   if (access === undefined) {
-    const advice = clusterAdvice();
-    const source = `the token that the server printed to stderr${advice && `; ${advice}`}`;
-    return tokenGuard(() => [consoleToken()], source);
+    return tokenGuard(() => [consoleToken()], () => {
+      const advice = clusterAdvice();
+      return `the token that the server printed to stderr${advice && `; ${advice}`}`;
+    });
   }
   if (access === "open") return openGuard(allowedHosts, cors);
   if (typeof access === "function") return checkGuard(access);
@@ -44,16 +45,16 @@ export function createGuard(
   if (trimmed.some((token) => !/^[ -~]+$/.test(token))) {
     throw new TypeError("access.token has a character that a header cannot carry: use ASCII");
   }
-  return tokenGuard(() => trimmed, "the server's access.token");
+  return tokenGuard(() => trimmed, () => "the server's access.token");
 }
 
-function tokenGuard(tokens: () => string[], source: string): Guard {
+function tokenGuard(tokens: () => string[], source: () => string): Guard {
   return ({ requestHeader }) => {
     const expected = tokens();
     const given = /^bearer +(.+)$/i.exec(requestHeader.get("authorization") ?? "")?.[1];
     if (given !== undefined && expected.filter((token) => equal(given, token)).length > 0) return;
     return `${given === undefined ? "this is an admin service" : "the token is wrong"}: ` +
-      `send "authorization: Bearer TOKEN" with ${source}`;
+      `send "authorization: Bearer TOKEN" with ${source()}`;
   };
 }
 

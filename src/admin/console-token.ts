@@ -43,9 +43,11 @@ export function announceToken(consoleLink: string | undefined): void {
   const token = consoleTokenIfPossible();
   if (token === undefined) return void (state.pendingLink = { console: consoleLink });
   state.printed = true;
+  // On Deno, the first look at `process` takes over 20 ms, so only a refusal gives this advice.
+  const advice = "Deno" in globalThis ? "" : clusterAdvice();
   console.error(
     `connect-admin: admin calls need the header "authorization: Bearer ${token}"` +
       (consoleLink ? `\nconnect-admin: the console is at ${consoleLink}#token=${token}` : "") +
-      (clusterAdvice() && `\nconnect-admin: ${clusterAdvice()}`),
+      (advice && `\nconnect-admin: ${advice}`),
   );
 }

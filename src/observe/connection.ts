@@ -23,6 +23,12 @@ export function peerTextOf(connection: CallerConnection): string {
   return connection.peerText ??= connection.peer ? addressText(connection.peer) : "";
 }
 
+/** A request from an adapter of ours, which tells of a lost caller more cheaply than a signal does. */
+export interface WatchedRequest extends UniversalServerRequest {
+  /** `onLeave` is called just before the request's signal aborts. */
+  callerWatch?: { onLeave: (() => void) | undefined };
+}
+
 /** A registered symbol, so that copies of this module agree on it. */
 export const connectionKey: ContextKey<CallerConnection | undefined> = {
   id: Symbol.for("connect-admin.v1.connection"),

@@ -1,9 +1,5 @@
 import { Code, ConnectError } from "@connectrpc/connect";
-import type {
-  UniversalHandlerFn,
-  UniversalServerRequest,
-  UniversalServerResponse,
-} from "@connectrpc/connect/protocol";
+import type { UniversalHandlerFn, UniversalServerResponse } from "@connectrpc/connect/protocol";
 import { type Body, bodyOf, type Chunk } from "../protocol/body.ts";
 import {
   compressedFlag,
@@ -22,7 +18,7 @@ import { startSpan, tracing } from "../registry/tracer.ts";
 import { servedCallKey } from "./app-code.ts";
 import { type CallStorage, storageFor } from "./call-context.ts";
 import { callerOf } from "./caller.ts";
-import { connectionOf, peerTextOf } from "./connection.ts";
+import { connectionOf, peerTextOf, type WatchedRequest } from "./connection.ts";
 import { decompress } from "./decompress.ts";
 import { finishIfDropped } from "./dropped-calls.ts";
 import {
@@ -62,7 +58,7 @@ export class ServerCall implements FrameSink, BodyFollower {
   constructor(
     private readonly call: Call,
     private readonly wire: Wire,
-    private readonly request: UniversalServerRequest,
+    private readonly request: WatchedRequest,
   ) {
     const connection = connectionOf(request);
     this.socket = connection?.socket;
@@ -86,6 +82,7 @@ export class ServerCall implements FrameSink, BodyFollower {
   run(next: UniversalHandlerFn): Promise<UniversalServerResponse> {
     const { request, call } = this;
     if (request.signal.aborted) this.abandon();
+    else if (request.callerWatch) request.callerWatch.onLeave = this.abandon;
     else request.signal.addEventListener("abort", this.abandon);
     finishIfDropped(this, call);
     if (this.socket || call.span || callLog().listeners.length > 0) {
@@ -164,8 +161,9 @@ export class ServerCall implements FrameSink, BodyFollower {
 
   private finish([code, message]: Outcome): void {
     if (this.hasEnded) return;
-    const { call } = this;
-    this.request.signal.removeEventListener("abort", this.abandon);
+    const { call, request: { callerWatch, signal } } = this;
+    if (callerWatch) callerWatch.onLeave = undefined;
+    else signal.removeEventListener("abort", this.abandon);
     finishCall(call, code, message);
     // Connect gives this message in place of a thrown error.
     if (code === Code.Internal && message === "internal error" && call.thrownId === "") {

@@ -103,3 +103,12 @@ for (const runtime of ["node", "deno", "bun"]) {
     }
   });
 }
+
+Deno.test("peer works under OpenTelemetry's HTTP instrumentation", needs("node"), async () => {
+  await using program = await startOn(
+    "node",
+    new URL("./server/instrumented-program.js", import.meta.url),
+  );
+  const { stdout, stderr } = await program.exited;
+  assert.equal(stdout, "127.0.0.1 true\n", stderr);
+});

@@ -43,10 +43,10 @@ Deno.test("a stall is blamed on a method only when that method's code filled it"
   assert((await blamedSince(server, from, 300)).includes("test.v1.Echo/Cacheable"));
 
   from = Date.now();
-  for (let round = 0; round < 2; round++) {
+  for (let round = 0; round < 4; round++) {
     const bystander = client.unary({ delayMs: 100 });
     await setTimeout(50);
-    block(400);
+    block(550);
     await bystander;
   }
   assert.deepEqual([...new Set(await blamedSince(server, from, 300))], [""]);

@@ -1,6 +1,7 @@
 /** The path from an exchange to one of Connect's handlers, and back. */
 import { Code, type ConnectError, type ContextValues } from "@connectrpc/connect";
 import type { UniversalHandlerFn, UniversalServerResponse } from "@connectrpc/connect/protocol";
+import type { WatchedRequest } from "../../observe/connection.ts";
 import type { Chunk } from "../../protocol/body.ts";
 import type { Cors } from "../../protocol/cors.ts";
 import { errorResponse } from "../../protocol/error-response.ts";
@@ -16,6 +17,7 @@ const protocolHeaders = new Set(["content-type", "grpc-encoding", "grpc-accept-e
 
 /** Serves one exchange with a handler. None of its methods throws or rejects. */
 export class HandlerExchange implements ExchangeFollower {
+  onLeave: (() => void) | undefined;
   private readonly body: ChunkReader;
   /** It aborts only when the caller leaves. An abort after a good end would cost a stack trace. */
   private readonly abort = new AbortController();
@@ -31,9 +33,17 @@ export class HandlerExchange implements ExchangeFollower {
     exchange.follow(this);
     try {
       const header = toHeaders(exchange.headers);
-      await this.send(
-        await handler({ httpVersion, method, url, header, body, signal, contextValues }),
-      );
+      const request: WatchedRequest = {
+        httpVersion,
+        method,
+        url,
+        header,
+        body,
+        signal,
+        contextValues,
+        callerWatch: this,
+      };
+      await this.send(await handler(request));
     } catch (reason) {
       await this.failed(reason);
     }
@@ -69,6 +79,7 @@ export class HandlerExchange implements ExchangeFollower {
 
   callerLeft(reason: ConnectError): void {
     this.body.end(reason);
+    this.onLeave?.();
     this.abort.abort(reason);
     this.wake?.();
   }
