@@ -104,6 +104,12 @@ export class Http2Connection implements PingedConnection {
       this.raw.readableEnded;
   }
 
+  /** Whether the server accepted it and then just closed it, as one that is shutting down does. */
+  get wasHungUpOn(): boolean {
+    const { code = "" } = this.cause as NodeJS.ErrnoException ?? { code: "ECONNRESET" };
+    return this.isConnected && (code === "ECONNRESET" || code === "EPIPE");
+  }
+
   /** What a request that needed this connection fails with. */
   get loss(): Error {
     if (this.cause) return this.cause;

@@ -88,10 +88,9 @@ export class Http2Pool implements Connections {
   private readonly changed = (connection: Http2Connection): void => {
     if (connection.state === "closed") this.connections.delete(connection);
     if (this.waiting.size === 0) return;
-    // A connection that never took a request counts as an attempt of those that waited for it.
     if (connection.started === 0 && connection.state !== "ready") {
-      if (!connection.wasReady) return this.failWaiting(connection.loss);
-      for (const request of this.waiting) request.missed();
+      if (!connection.wasReady && !connection.wasHungUpOn) return this.failWaiting(connection.loss);
+      for (const request of this.waiting) request.missed(connection);
     }
     const wasOpening = connection.started === 0;
     if (this.waiting.size > 0) this.dispatch();

@@ -22,6 +22,7 @@ export class Http2Request implements OutgoingRequest {
   /** The present attempt. Unset while the request waits for a connection, and once it is over. */
   private stream: ClientHttp2Stream | undefined;
   private connection: Http2Connection | undefined;
+  private firstMissed: Http2Connection | undefined;
   private attempts = 0;
   /** The body so far, while the request waits or may be sent again. */
   private replay: Uint8Array[] | undefined = [];
@@ -96,10 +97,12 @@ export class Http2Request implements OutgoingRequest {
     this.tap?.queued(raw, streamLimit);
   }
 
-  /** A connection that the request waited for was retired before it took any. */
-  missed(): void {
-    if (++this.attempts < maxAttempts) return;
-    this.failSoon({ kind: "lost", cause: new Error("it is shutting down") });
+  /** A connection that the request waited for ended before it took any. It may wait for one more. */
+  missed(connection: Http2Connection): void {
+    if (this.firstMissed === undefined) this.firstMissed = connection;
+    if (this.firstMissed === connection) return;
+    const cause = connection.wasReady ? new Error("it is shutting down") : connection.loss;
+    this.failSoon({ kind: "lost", cause });
   }
 
   /** The follower may not have the request yet, so it hears of the failure a moment later. */
@@ -174,7 +177,7 @@ export class Http2Request implements OutgoingRequest {
     if (stream === undefined) this.pool.withdraw(this);
     else {
       this.tap?.closed(this.isWhole);
-      if (this.isWhole && stream.writableEnded) stream.resume();
+      if (this.isWhole && stream.writableEnded && stream.writableLength === 0) stream.resume();
       else this.connection!.reset(stream);
     }
     return follower;

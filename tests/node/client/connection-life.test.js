@@ -3,6 +3,7 @@ import { openChannel } from "connect-admin/node";
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import * as http2 from "node:http2";
+import * as net from "node:net";
 import process from "node:process";
 import { alsoOnNode } from "../../support/also-on-node.js";
 import { Echo } from "../../support/echo.js";
@@ -63,6 +64,18 @@ Deno.test("a refused call is sent again whatever its size, but not for ever", as
   await assert.rejects(client.unary({}), { code: Code.Unavailable, message: /REFUSED_STREAM/ });
   const { subchannel, sockets } = channelTo(server.url);
   assert.deepEqual([callsOf(subchannel), streamsOf(sockets[0])], [[2, 1, 1], [7, 1, 6]]);
+});
+
+Deno.test("a call waits for one more connection if the server hangs up before the handshake", async () => {
+  await using server = await serveEcho();
+  await using rude = await listen(
+    net.createServer((socket) => socket.on("error", () => {}).resume().end()),
+  );
+  const ports = [rude.port, server.port, rude.port, rude.port, server.port];
+  await using relay = await startRelay(() => ports.shift());
+  await server.client({ baseUrl: relay.url }).unary({});
+  await assert.rejects(server.client({ baseUrl: relay.url }).unary({}), { code: Code.Unavailable });
+  assert.deepEqual(ports, [server.port]);
 });
 
 Deno.test("a lost connection is unavailable, before a response and within one", async () => {
