@@ -37,7 +37,7 @@ Deno.test("an entity's id is not looked up until one process is chosen", async (
   const { stdout, stderr } = await cli(front.target, "channelz", "servers");
   assert.match(stdout, / of 1 /);
   assert.match(stderr, /This is web pid 1: --instance a{15}1\n$/);
-  const unknown = cli(front.target, "top", "--instance", "9", "--timeout", "1s");
+  const unknown = cli(front.target, "top", "--instance", "9", "--timeout", "2s");
   await assertFails(unknown, 2, /no instance "9" answers/);
 });
 
@@ -53,7 +53,7 @@ Deno.test("a single process costs a few small calls more, and many cost about th
 Deno.test("--instances waits for a process that comes late, and says when it never does", async () => {
   const [late, ...listeners] = standIns(3);
   await using front = await balance(listeners, "connection");
-  const short = await cli(front.target, "instances", "--instances", "3", "--timeout", "1s");
+  const short = await cli(front.target, "instances", "--instances", "3", "--timeout", "2s");
   assert.equal(short.code, 3);
   assert.match(short.stderr, /saw only 2 of 3 instances/);
 

@@ -23,9 +23,9 @@ Deno.test("a dump of format 1 opens, with the findings and the ages of its own t
   const { code, stdout } = await cli(fixture, "doctor", "--json");
   assert.equal(code, 1);
   assert.deepEqual(JSON.parse(stdout).map(({ rule }) => rule), [
-    "not-serving",
     "xds-rejected",
     "connection-failing",
+    "not-serving",
     "calls-failing",
     "certificate-expiry",
     "certificate-expiry",

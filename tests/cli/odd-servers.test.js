@@ -283,8 +283,8 @@ Deno.test("CSDS with several configs, in both forms, reads alike and keeps its s
     assert.doesNotMatch(whole, /hunter2/);
     const findings = JSON.parse((await cli(target, "doctor", "--json")).stdout);
     assert.deepEqual(findings.map(({ rule, link }) => `${rule} ${link.name}`), [
-      "xds-missing l1",
       "xds-rejected l2",
+      "xds-missing l1",
     ]);
   }
 });

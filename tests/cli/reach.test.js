@@ -176,7 +176,8 @@ Deno.test("TLS and mTLS work, and each fault names its flag", async () => {
   );
   await assertFails(cli(mutual.target, ...trust, "health"), 3, /--cert and --key/);
   await assertFails(cli(`https://${plain.target}`, "health"), 3, /does not speak TLS/);
-  await assertFails(cli(secure.url, "health"), 3, /it speaks TLS: use https/);
+  // Deno answers cleartext with a TLS alert, and Node hangs up.
+  await assertFails(cli(secure.url, "health"), 3, /it speaks TLS: use https|whether it needs TLS/);
   await assertFails(cli(secure.url, ...trust, "health"), 2, /both TLS and cleartext/);
   await assertFails(
     cli(mutual.target, identity[0], identity[1], "health"),

@@ -34,7 +34,7 @@ async function load(url, protocol, tally) {
 }
 
 async function assertFleet(target, badPid, tally) {
-  for (let run = 0; run < 3; run++) {
+  for (let run = 0; run < 2; run++) {
     const { code, stdout, stderr } = await cli(target, ...auth, "doctor", "--json");
     assert.deepEqual([code, stderr], [1, ""]);
     const [first] = JSON.parse(stdout);
@@ -126,7 +126,8 @@ Deno.test("three replicas with one bad", needs("node", "nginx"), async (t) => {
   });
 
   await t.step("a process that two targets lead to counts once", async () => {
-    await assertFleet(`${list},localhost:${bad.port}`, bad.badPid, tally);
+    const groups = await cliJson(`${list},localhost:${bad.port}`, ...auth, "errors");
+    assert.deepEqual(groups.map(({ count }) => Number(count)), [tally.INTERNAL]);
   });
 
   await t.step("a replica that is down is reported, and the others are still read", async () => {

@@ -179,6 +179,22 @@ Deno.test("several targets give one table, and the gravest exit code", async () 
   await assertFails(cli(two, "gateway"), 2, /takes one target/);
 });
 
+Deno.test("doctor reads the health of each port that it is given, also of one process", async () => {
+  await using first = await startOurs();
+  await using second = await startOurs();
+  second.health.setStatus("", "NOT_SERVING");
+  const { stdout } = await cli(`${first.target},${second.target}`, "doctor");
+  assert.match(
+    stdout,
+    new RegExp(`not serving[^]*Only ${second.target} says so[^]*Saw 1 instance`),
+  );
+  const json = JSON.parse(
+    (await cli(`${first.target},${second.target}`, "doctor", "--json")).stdout,
+  );
+  const targets = json.filter(({ rule }) => rule === "not-serving").map(({ target }) => target);
+  assert.deepEqual(targets, [second.target]);
+});
+
 Deno.test("health --watch prints each change, and outlives a restart", async () => {
   await using first = await startOurs();
   await using watch = startCli([

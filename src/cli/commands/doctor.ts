@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { Side } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { blindSpots } from "../../inspect/diagnosis/blind-spots.ts";
 import { diagnose } from "../../inspect/diagnosis/diagnose.ts";
-import type { Link } from "../../inspect/diagnosis/finding.ts";
+import type { Finding, Link } from "../../inspect/diagnosis/finding.ts";
 import { type FleetFinding, foldFindings } from "../../inspect/fleet/fold.ts";
 import { groupsOf } from "../../inspect/group-by.ts";
 import { readHealth, type ServiceHealth } from "../../inspect/health.ts";
@@ -21,6 +21,12 @@ import { reportGaps } from "./gaps.ts";
 interface DoctorOptions {
   maxSockets?: number;
   since?: number;
+}
+
+/** One of the targets that lead to a process. Each may have a health service of its own. */
+interface Port {
+  source: Source;
+  health: ServiceHealth[];
 }
 
 /** How many requests reading sockets may take in all, behind a balancer that chooses by request. */
@@ -56,8 +62,8 @@ async function doctor(session: Session, fleet: Fleet, options: DoctorOptions): P
   if (!session.options.json) {
     return terminal.print(doctorView(findings, roll, (at, source) => session.time(at, source)));
   }
-  const sources = new Map(roll.answers.map(({ source }) => [source.id, source]));
-  terminal.json(findings.flatMap((finding) => findingJson(finding, sources)));
+  const portsById = new Map(roll.answers.map(({ source, value }) => [source.id, value.ports]));
+  terminal.json(findings.flatMap((finding) => findingJson(finding, portsById)));
 }
 
 async function examine(
@@ -65,7 +71,7 @@ async function examine(
   source: Source,
   otherWays: Source[],
   { maxSockets = affordableSockets(source), since }: DoctorOptions,
-): Promise<Checkup> {
+): Promise<Checkup & { ports: Port[] }> {
   const seen = await inspect(source.transport, {
     csds: () => readCsds(source.transport),
     onProgress: session.terminal.onProgress,
@@ -76,9 +82,21 @@ async function examine(
   const { channelz, insight, xds } = seen;
   const readings = { channelz, health: seen.health, Insight: insight, CSDS: xds };
   reportGaps(session, source, readings);
-  const health = { value: [...seen.health.value ?? [], ...await notServingAt(otherWays, seen)] };
+  const ports: Port[] = [
+    { source, health: seen.health.value ?? [] },
+    ...await Promise.all(otherWays.map(async (way) => ({
+      source: way,
+      health: (await attempt(readHealth(way.transport))).value ?? [],
+    }))),
+  ];
+  const observed = {
+    ...seen,
+    health: { value: healthOfAll(ports) },
+    fellBackTo: source.fellBackTo,
+  };
   return {
-    findings: diagnose({ ...seen, health, fellBackTo: source.fellBackTo }, { sinceMs: since }),
+    ports,
+    findings: diagnose(observed, { sinceMs: since }).map((each) => withPortNote(each, ports)),
     insight: insight.value,
     blindSpots: blindSpots(insight.value),
     readings,
@@ -91,23 +109,40 @@ function affordableSockets({ triesPerCall }: Source): number | undefined {
   return triesPerCall && Math.ceil(socketTries / triesPerCall ** 2);
 }
 
-/** What the other ports of a process add: the bad statuses that the first port did not give. */
-async function notServingAt(
-  otherWays: Source[],
-  { health }: { health: { value?: ServiceHealth[] } },
-): Promise<ServiceHealth[]> {
-  const readings = await Promise.all(otherWays.map((way) => attempt(readHealth(way.transport))));
-  const bad = (statuses: ServiceHealth[] = []): ServiceHealth[] =>
-    statuses.filter(({ status }) => status !== "SERVING");
-  const told = new Set(bad(health.value).map(({ service }) => service));
-  return readings.flatMap(({ value }) => bad(value))
-    .filter(({ service }) => !told.has(service) && told.add(service));
+function isBad({ status }: ServiceHealth): boolean {
+  return status !== "SERVING";
+}
+
+/** Each service with the worst status that any port of the process gives it. */
+function healthOfAll(ports: Port[]): ServiceHealth[] {
+  return groupsOf(ports.flatMap(({ health }) => health), ({ service }) => service)
+    .map((statuses) => statuses.find(isBad) ?? statuses[0]);
+}
+
+/** A finding is about the whole process, unless it is about the health that some ports give. */
+function portsWith({ link }: Finding, ports: Port[]): Port[] {
+  if (link.kind !== "health") return ports;
+  const some = ports.filter(({ health }) =>
+    health.some((each) => each.service === link.service && isBad(each))
+  );
+  return some.length > 0 ? some : ports;
+}
+
+function withPortNote(finding: Finding, ports: Port[]): Finding {
+  const targets = portsWith(finding, ports).map(({ source }) => source.target);
+  if (targets.length === ports.length) return finding;
+  return { ...finding, evidence: [...finding.evidence, `Only ${targets.join(", ")} says so.`] };
 }
 
 /** A script may pick its findings by `target`, so a finding has an entry for each target that has it. */
-function findingJson(finding: FleetFinding, sources: Map<string, Source>): object[] {
+function findingJson(finding: FleetFinding, portsById: Map<string, Port[]>): object[] {
   const { instanceIds, originals, ...folded } = finding;
-  const holders = instanceIds.map((id, at) => ({ source: sources.get(id)!, own: originals[at] }));
+  const holders = instanceIds.flatMap((id, at) =>
+    portsWith(originals[at], portsById.get(id)!).map(({ source }) => ({
+      source,
+      own: originals[at],
+    }))
+  );
   return groupsOf(holders, ({ source }) => source.target).map((alike, at) => {
     const [{ source, own }] = alike;
     const shown = at === 0 ? folded : { ...own, key: folded.key, causedBy: folded.causedBy };
