@@ -19,6 +19,8 @@ const maxListed = 200;
 interface Seeker<T> {
   id: string;
   triesLeft: number;
+  /** With fewer tries left than this, what the lanes showed before is no longer trusted. */
+  doubtsAt: number;
   settle(reply: LaneReply<T>): void;
 }
 
@@ -42,9 +44,11 @@ export class Search<T extends { header: Headers }> {
     return new Promise((resolve) => {
       const giveUp = (): void =>
         seeker.settle(unanswered(ConnectError.from(signal!.reason, Code.Canceled)));
+      const tries = triesForEachProcess * Math.max(this.lanes.crowd, 2);
       const seeker: Seeker<T> = {
         id,
-        triesLeft: triesForEachProcess * Math.max(this.lanes.crowd, 2),
+        triesLeft: tries,
+        doubtsAt: tries / 2,
         settle: (reply) => {
           if (!this.seekers.delete(seeker)) return;
           signal?.removeEventListener("abort", giveUp);
@@ -84,7 +88,10 @@ export class Search<T extends { header: Headers }> {
     if (listed.length === 0) return;
     const ids = listed.map(({ id }) => id);
     const stop = new AbortController();
-    const sent = this.lanes.send(this.lanes.toward(ids), this.errand, ids.join(","), stop.signal)
+    // A proxy that prefers one process for each connection may since have moved it to another.
+    const isInDoubt = listed.some(({ triesLeft, doubtsAt }) => triesLeft < doubtsAt);
+    const lane = isInDoubt ? this.lanes.open() : this.lanes.toward(ids);
+    const sent = this.lanes.send(lane, this.errand, ids.join(","), stop.signal)
       .then((reply) => {
         this.tries.delete(stop);
         if (!stop.signal.aborted) this.deliver(reply, listed);
