@@ -1,5 +1,10 @@
 import { createClient } from "@connectrpc/connect";
-import { openChannel } from "connect-admin/node";
+import {
+  createConnectTransport,
+  createGrpcTransport,
+  createGrpcWebTransport,
+  Http2SessionManager,
+} from "@connectrpc/connect-node";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Shop } from "../gen/demo/v1/shop_pb.ts";
 import { catalogue, giftCard } from "./shop.ts";
@@ -22,9 +27,12 @@ export async function repeat(
 
 /** Steady traffic on all three protocols: successes, failures, a bug, a slow call and a stream. */
 export async function runCustomers(baseUrl: string, signal: AbortSignal): Promise<void> {
-  const channels = (["grpc", "grpc-web", "connect"] as const)
-    .map((protocol) => openChannel({ baseUrl, protocol }));
-  const clients = channels.map((channel) => createClient(Shop, channel));
+  // Customers stand for other machines, so they use plain transports, which the shop does not observe.
+  const transports = [createGrpcTransport, createGrpcWebTransport, createConnectTransport];
+  const sessions = transports.map(() => new Http2SessionManager(baseUrl));
+  const clients = transports.map((create, at) =>
+    createClient(Shop, create({ baseUrl, httpVersion: "2", sessionManager: sessions[at] }))
+  );
   const sku = (): string => Math.random() < 0.03 ? "samovar" : pick(catalogue).sku;
   await Promise.all([
     repeat(60, signal, () => pick(clients).getProduct({ sku: sku() }, { signal })),
@@ -38,5 +46,5 @@ export async function runCustomers(baseUrl: string, signal: AbortSignal): Promis
       for await (const _event of pick(clients).trackOrder({ id: 1 }, { signal }));
     }),
   ]);
-  for (const channel of channels) channel.close();
+  for (const session of sessions) session.abort();
 }
