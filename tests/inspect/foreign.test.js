@@ -93,7 +93,7 @@ Deno.test("grpc-java's connections flap if they are lost, and not if they are re
   );
 });
 
-Deno.test("grpc-go's connections flap only if calls fail too", () => {
+Deno.test("grpc-go's connections flap only if something fails too", () => {
   const subchannel = [
     "READY",
     ...thrice("Subchannel Connectivity change to READY", "Subchannel Connectivity change to IDLE"),

@@ -52,7 +52,10 @@ function faultLines(
 ): Line[] {
   const holders = cause.instanceIds.map((id) => sources.get(id)!);
   const [first] = holders;
-  const times = [["Began", cause.startedAt], ["Ended", cause.endedAt]] as const;
+  // The evidence of a fault that goes on says since when.
+  const times = cause.endedAt === undefined
+    ? []
+    : [["Began", cause.startedAt], ["Ended", cause.endedAt]] as const;
   const period = times.flatMap(([verb, at]) => at ? `${verb} ${clock(at, first)}.` : []).join(" ");
   const shown = holders.length > 1 ? ` The figures are those of ${first.label}.` : "";
   const where = sources.size > 1 ? whichInstances(holders, sources.size) : first.label;

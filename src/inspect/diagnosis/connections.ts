@@ -82,9 +82,11 @@ export function flappingConnections(graph: Graph, now: number): Suspect[] {
 
 function recentDrops(connection: ChannelOrSub, now: number): ReadEvent[] {
   const changes = eventsOf(connection).filter(({ state }) => state !== undefined);
-  // grpc-go words an orderly GOAWAY as it does a lost connection. Only failed calls tell them apart.
+  // grpc-go words an orderly GOAWAY as it does a lost connection. Only failures tell them apart.
   const isGo = changes.some(({ description }) => /^(Subc|C)hannel Connectivity/.test(description));
-  if (isGo && !connection.data?.callsFailed) return [];
+  const hasFailed = connection.data?.callsFailed ||
+    changes.some(({ state }) => state === "TRANSIENT_FAILURE");
+  if (isGo && !hasFailed) return [];
   return changes.filter(({ state, routine, at = 0 }, index) =>
     changes[index - 1]?.state === "READY" && state !== "READY" && state !== "SHUTDOWN" &&
     !routine && now - at <= flapWindowMs

@@ -31,7 +31,9 @@ export function thrownErrors(scene: Scene): ThrownSuspect[] {
     const { chain, place, recentCount } = group;
     const [firstAt, lastAt] = [timeOf(group.firstTime), timeOf(group.lastTime)!];
     const methods = scene.served.filter(({ method }) => Object.hasOwn(group.byMethod, method.name));
-    const root = chain.length > 1 ? `, caused by ${describeThrown(chain.at(-1)!)}` : "";
+    const root = chain.at(-1)!.message !== chain[0].message
+      ? `, caused by ${describeThrown(chain.at(-1)!)}`
+      : "";
     const where = place ? `${place.file}:${place.line}` : undefined;
     const caller = recentCount > 0 ? loneFailingCaller(methods) : undefined;
     const isOver = recentCount === 0n;
