@@ -62,7 +62,6 @@ async function notices(): Promise<string> {
     /^(\/\/.*\n)+/.exec(await read(path))![0].replace(/^\/\/ ?/gm, "");
   const texts = {
     "Preact": await read("preact/LICENSE"),
-    "uPlot": await read("uplot/LICENSE"),
     "Connect for ECMAScript": await header(
       "@connectrpc/connect/dist/esm/code.js",
     ),
