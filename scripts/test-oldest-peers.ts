@@ -20,8 +20,12 @@ const pins = Object.fromEntries(
 const imports = { ...config.imports, ...pins };
 Deno.writeTextFileSync(`${copy}/deno.json`, JSON.stringify({ ...config, imports }));
 
+/** The oldest peers are those for Node 20, so the tests are repeated on the system's Node alone. */
+const env = { TEST_RUNTIMES: "node" };
+
 async function deno(...args: string[]): Promise<void> {
-  const { success } = await new Deno.Command(Deno.execPath(), { args, cwd: copy }).spawn().status;
+  const { success } = await new Deno.Command(Deno.execPath(), { args, cwd: copy, env }).spawn()
+    .status;
   if (!success) throw new Error(`deno ${args[0]} failed with the oldest peers`);
 }
 

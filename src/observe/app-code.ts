@@ -50,16 +50,21 @@ export function watchHandler(method: DescMethod, handler: AppHandler): AppHandle
   };
 }
 
+/** Connect has had a request gate since 2.3, so the types of an older one lack it. */
+interface Gated {
+  requestGate?: (context: HandlerContext) => void | Promise<void>;
+}
+
 /** The options, with their interceptors and request gate watched. */
 export function watchOptions<Options extends Partial<ConnectRouterOptions> | undefined>(
   options: Options,
 ): Options {
-  const gate = options?.requestGate;
+  const gate = (options as Gated | undefined)?.requestGate;
   if (!options?.interceptors?.length && !gate) return options;
-  const watched: Partial<ConnectRouterOptions> = { ...options };
+  const watched: Partial<ConnectRouterOptions> & Gated = { ...options };
   if (options.interceptors?.length) watched.interceptors = [outermost, ...options.interceptors];
   if (gate) {
-    watched.requestGate = (context) => {
+    watched.requestGate = (context: HandlerContext) => {
       const call = callOf(context.values);
       if (call === undefined) return gate(context);
       return runWatched(call, context.signal, "interceptor", gate, context, undefined);

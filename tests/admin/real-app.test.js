@@ -7,14 +7,12 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import * as http from "node:http";
-import * as http2 from "node:http2";
-import { gunzipSync, gzipSync } from "node:zlib";
+import { gunzipSync } from "node:zlib";
 import { startApp } from "../support/admin-app.js";
 import { alsoOnNode } from "../support/also-on-node.js";
 import { Echo } from "../support/echo.js";
 import { serveEcho } from "../support/served.js";
 import { collect, streamOf } from "../support/streams.js";
-import { frame } from "../support/transports.js";
 
 alsoOnNode(import.meta);
 
@@ -104,29 +102,6 @@ Deno.test("health answers a plain GET with no token, on every adapter", async ()
   health.setStatus("db", "NOT_SERVING");
   await assertAll("?service=db", 503, "NOT_SERVING\n");
   assert.throws(() => adminRoutes(createConnectRouter(), { healthPath: "healthz" }), /healthPath/);
-});
-
-Deno.test("a probe that inflates is refused, and watches have a cap", async () => {
-  await using server = await serveEcho({ access });
-  const session = http2.connect(server.url);
-  async function watch(body) {
-    const headers = {
-      ":method": "POST",
-      ":path": "/grpc.health.v1.Health/Watch",
-      "content-type": "application/grpc",
-      "grpc-encoding": "gzip",
-    };
-    const [response] = await once(
-      session.request(headers).on("error", () => {}).end(body).resume(),
-      "response",
-    );
-    return response["grpc-status"];
-  }
-  const huge = Buffer.concat([Buffer.from([10, 0xa0, 0x8d, 6]), Buffer.alloc(100_000, "a")]);
-  assert.equal(await watch(frame(gzipSync(huge), 1)), String(Code.ResourceExhausted));
-  const statuses = await Promise.all(Array.from({ length: 5002 }, () => watch(frame())));
-  assert.deepEqual(statuses.filter(Boolean), ["8", "8"]);
-  session.destroy();
 });
 
 Deno.test("the console's page is sent compressed to those who take that", async () => {

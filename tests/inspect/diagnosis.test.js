@@ -88,7 +88,8 @@ Deno.test("a healthy server has no findings, with streams, cancels, TLS, xDS and
   await open.next();
   assert.equal(
     await cliText(server.target, "doctor"),
-    "No findings. Checked: channelz, health, Insight, CSDS.\n",
+    "No findings. Checked: channelz, health, Insight, CSDS. Saw 1 instance.\n" +
+      "  Thrown errors are withheld: pass thrownErrors: true to adminRoutes.\n",
   );
 });
 

@@ -32,7 +32,7 @@ const pileUp = { calls: 20, ms: 5000 };
 export function isFailing(view: MethodView): boolean {
   return view.reaches(isFault, faultShare) ||
     view.reaches((code) => isFailure(code) && !isEveryday(code), failureShare) ||
-    view.count(isFailure) >= 2 * minCalls && view.reaches(isFailure, everydayShare);
+    view.count(isFailure) >= Math.max(2 * minCalls, everydayShare * view.count());
 }
 
 export function failingMethods({ served, outgoing, lately, now }: Scene): Suspect[] {

@@ -56,8 +56,8 @@ export function thrownErrors(scene: Scene): ThrownSuspect[] {
       ],
       link: { kind: "thrown", groupId: group.id },
       nextStep: where
-        ? `Read the code at ${where}. The errors command shows the whole stack.`
-        : "Its stack has no frame in the app's own code. The errors command shows it.",
+        ? `Read the code at ${where}. The list of errors has the whole stack.`
+        : "Its stack has no frame in the app's own code. The list of errors has it.",
       startedAt: firstAt,
       endedAt: isOver ? lastAt : undefined,
       methods,
