@@ -61,10 +61,10 @@ export function watchOptions<Options extends Partial<ConnectRouterOptions> | und
 ): Options {
   const gate = (options as Gated | undefined)?.requestGate;
   if (!options?.interceptors?.length && !gate) return options;
-  const watched: Partial<ConnectRouterOptions> & Gated = { ...options };
-  if (options.interceptors?.length) watched.interceptors = [outermost, ...options.interceptors];
+  const watched: Partial<ConnectRouterOptions> = { ...options };
+  if (options?.interceptors?.length) watched.interceptors = [outermost, ...options.interceptors];
   if (gate) {
-    watched.requestGate = (context: HandlerContext) => {
+    (watched as Gated).requestGate = (context) => {
       const call = callOf(context.values);
       if (call === undefined) return gate(context);
       return runWatched(call, context.signal, "interceptor", gate, context, undefined);
