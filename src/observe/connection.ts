@@ -35,14 +35,20 @@ export const connectionKey: ContextKey<CallerConnection | undefined> = {
   defaultValue: undefined,
 };
 
-/** How `observeServer` passes a connection around an adapter that is not ours. */
-export interface Handover {
-  /** Set only while that adapter is about to call a handler with a request for this URL. */
-  next: { origin: string; path: string; connection: CallerConnection; request: object } | undefined;
+/** The connection of a request for the URL `origin + path`, which an adapter is about to serve. */
+export interface ConnectionOffer {
+  origin: string;
+  path: string;
+  readonly connection: CallerConnection;
+  /** Set once a handler has taken the connection. */
+  isTaken: boolean;
 }
 
-/** Marks the runtime's request once a handler has taken its connection. */
-export const takenKey: symbol = Symbol.for("connect-admin.v2.taken");
+/** How `observeServer` passes a connection around an adapter that is not ours. */
+export interface Handover {
+  /** Set only while that adapter is about to call a handler. */
+  next: ConnectionOffer | undefined;
+}
 
 export const handover: () => Handover = processState("handover", () => ({ next: undefined }));
 
@@ -53,7 +59,7 @@ export function connectionOf(request: UniversalServerRequest): CallerConnection 
     return request.contextValues?.get(connectionKey);
   }
   handover().next = undefined;
-  (next.request as Record<symbol, boolean>)[takenKey] = true;
+  next.isTaken = true;
   request.contextValues = new ValuesWith(connectionKey, next.connection, request.contextValues);
   return next.connection;
 }

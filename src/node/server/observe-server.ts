@@ -4,12 +4,11 @@ import type { Observation } from "../../observe/router.ts";
 import { processState } from "../../registry/process-state.ts";
 import { defaultServerName, holdNamedServer, type ServerHold } from "../../registry/servers.ts";
 import { deferDestroy } from "../../runtime/deno-faults.ts";
-import { offerToAdapter } from "./adapter-handover.ts";
+import { followAppRequest } from "./app-request.ts";
 import type { NodeRequest, NodeResponse } from "./node-http.ts";
 import { nodeSockets } from "../net/node-socket.ts";
 import { recordEvent, tapEvents } from "./server-events.ts";
 import { ServerSockets } from "./server-sockets.ts";
-import { recordIfNotFound } from "./unrouted-request.ts";
 
 /** Options for {@linkcode observeServer}. */
 export interface ObserveServerOptions {
@@ -91,10 +90,7 @@ class Watch {
     if (this.active === undefined) return;
     recordEvent(this.active.sockets, this.server, event, args);
     if (event === "session") deferDestroy(args[0] as Http2Session);
-    if (event === "request") {
-      offerToAdapter(args[0] as NodeRequest);
-      recordIfNotFound(args[0] as NodeRequest, args[1] as NodeResponse);
-    }
+    if (event === "request") followAppRequest(args[0] as NodeRequest, args[1] as NodeResponse);
     if (event !== "close") return;
     this.active.sockets.log("info", "Closed");
     this.stop();

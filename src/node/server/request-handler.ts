@@ -10,7 +10,7 @@ import { ValuesWith } from "../../observe/values.ts";
 import type { Cors } from "../../protocol/cors.ts";
 import { errorResponse, notFoundResponse } from "../../protocol/error-response.ts";
 import { isTls } from "../net/socket-details.ts";
-import { offerToAdapter } from "./adapter-handover.ts";
+import { followAppRequest } from "./app-request.ts";
 import type { Exchange } from "./exchange.ts";
 import { HandlerExchange, headOf } from "./handler-exchange.ts";
 import { ListenerExchange } from "./listener-exchange.ts";
@@ -18,7 +18,7 @@ import { answerPreflight } from "./node-cors.ts";
 import type { NodeRequest, NodeResponse } from "./node-http.ts";
 import { type ServerSocket, socketOf, socketOfSession } from "./server-sockets.ts";
 import { StreamExchange } from "./stream-exchange.ts";
-import { recordIfNotFound, unroutedRequest } from "./unrouted-request.ts";
+import { unroutedRequest } from "./unrouted-request.ts";
 
 export interface RequestHandlerOptions extends Pick<ConnectNodeAdapterOptions, "contextValues"> {
   fallback?: (request: NodeRequest, response: NodeResponse) => unknown;
@@ -133,8 +133,7 @@ export class RequestHandler {
   }
 
   private fallBack(request: NodeRequest, response: NodeResponse): void {
-    offerToAdapter(request);
-    recordIfNotFound(request, response);
+    followAppRequest(request, response);
     const failed = (reason: unknown): Promise<void> =>
       new HandlerExchange(new ListenerExchange(request, response), this.options.cors).failed(
         reason,

@@ -15,11 +15,12 @@ import * as https from "node:https";
 import * as net from "node:net";
 import { alsoOnNode } from "../../support/also-on-node.js";
 import { createAuthority } from "../../support/certificates.js";
-import { Echo } from "../../support/echo.js";
+import { Echo, echo } from "../../support/echo.js";
 import { channelTo, messagesOf, serverNamed, streamsOf, traceOf } from "../../support/entities.js";
 import { eventually } from "../../support/eventually.js";
 import { listen } from "../../support/node-server.js";
 import { gate } from "../../support/served.js";
+import { postJson } from "../../support/transports.js";
 
 alsoOnNode(import.meta);
 
@@ -200,6 +201,21 @@ Deno.test("an address with a zone keeps it in a snapshot and for peer", async ()
   using channel = openChannel({ ...http1, baseUrl: app.url });
   assert.match((await createClient(Echo, channel).unary({})).text, /^\[fe80::1%eth0\]:\d+$/);
   assert.equal(serverNamed("zoned").sockets[0].remote.ip, "fe80::1%eth0");
+});
+
+Deno.test("a call for an unknown method is a stray, and a handler's not_found is none", async () => {
+  const routes = (router) => adminRoutes(router.service(Echo, echo), { access: "open" });
+  await using server = await listen(http.createServer(connectNodeAdapter({ routes })));
+  observeServer(server.server);
+  await postJson(`${server.url}/test.v1.Echo/Unary`, { failCode: 5 });
+  await postJson(`${server.url}/test.v1.Echo/Unray`);
+  await eventually(async () => {
+    const { json } = await postJson(`${server.url}/connectadmin.v1.InsightService/GetInsight`);
+    const paths = json.insight.strays.map(({ path }) => path).filter((path) =>
+      path.includes("Echo")
+    );
+    assert.deepEqual(paths, ["/test.v1.Echo/Unray"]);
+  });
 });
 
 Deno.test("anything but a server is refused, and so is a second name", () => {
