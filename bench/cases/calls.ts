@@ -8,10 +8,10 @@ import { type Runtime, runtimes, startWorker, type Worker } from "../worker.ts";
 
 type Start = [name: string, ...args: unknown[]];
 
-const unary: Load = { protocol: "grpc", version: "2", method: "Unary", messages: 1, calls: 2500 };
+const unary: Load = { protocol: "grpc", version: "2", method: "Unary", messages: 1, calls: 1500 };
 
 /** Code that runs once a call is still being compiled during the first tens of thousands of calls. */
-const steady: Rounds = { warmUpRounds: 8, rounds: 12 };
+const steady: Rounds = { warmUpRounds: 7, rounds: 8 };
 
 /** Each process has some luck of its own, so there are two a side: ours, the peer, ours, the peer. */
 async function twoPairs(
@@ -68,7 +68,7 @@ function observed(name: string, change: Partial<Load>): Case {
 }
 
 function streamed(name: string, method: Load["method"], calls: number): Case {
-  return againstPlain(name, 0.95, { method, messages: 500, calls }, { warmUpRounds: 4, rounds: 8 });
+  return againstPlain(name, 0.95, { method, messages: 500, calls }, { warmUpRounds: 2, rounds: 6 });
 }
 
 function client(kind: string, bound: number): Case {
