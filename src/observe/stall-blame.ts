@@ -16,6 +16,8 @@ const minRunMs = 5;
 const minUnexplainedMs = 600;
 const suspicionMs = 10_000;
 const inquiryMs = 15_000;
+/** A busy process stalls often and pays most for an inquiry, so this many stalls also end one. */
+const maxInquiredStalls = 10;
 /** The pause after an inquiry, which bounds the share of time that inquiries take. */
 const restMs = 45_000;
 
@@ -25,7 +27,7 @@ interface Blame {
   /** When the latest noted run ended. */
   notedUntil: number;
   unexplained: { at: number; ms: number }[];
-  inquiry: { stop(): void; until: number } | undefined;
+  inquiry: { stop(): void; until: number; stallsLeft: number } | undefined;
   restUntil: number;
 }
 
@@ -53,11 +55,13 @@ export function noteRun(method: string, startClock: number): void {
 
 /** The method whose code filled most of a stall that has just ended, or empty. */
 export function blameStall(durationMs: number, cpuMs: number = durationMs): string {
-  for (const [method, ms] of blame().msByMethod) if (ms > durationMs / 2) return method;
   const state = blame();
+  const wasBusy = cpuMs >= durationMs / 5;
+  if (state.inquiry && wasBusy) state.inquiry.stallsLeft--;
+  for (const [method, ms] of state.msByMethod) if (ms > durationMs / 2) return method;
   const clock = readClock();
   // A stall with no work in it is often a busy machine's, and counts for less.
-  const ms = cpuMs >= durationMs / 3 ? durationMs : durationMs / 3;
+  const ms = wasBusy ? durationMs : durationMs / 3;
   state.unexplained = [...state.unexplained.filter(({ at }) => clock - at < suspicionMs), {
     at: clock,
     ms,
@@ -71,7 +75,7 @@ export function blameStall(durationMs: number, cpuMs: number = durationMs): stri
 export function forgetRuns(clock: number): void {
   const state = blame();
   if (state.msByMethod.size > 0) state.msByMethod.clear();
-  if (state.inquiry && clock > state.inquiry.until) endInquiry();
+  if (state.inquiry && (clock > state.inquiry.until || state.inquiry.stallsLeft <= 0)) endInquiry();
 }
 
 export function endInquiry(): void {
@@ -100,7 +104,7 @@ function startInquiry(): void {
     },
   });
   if (stop === undefined) return;
-  state.inquiry = { stop, until: readClock() + inquiryMs };
+  state.inquiry = { stop, until: readClock() + inquiryMs, stallsLeft: maxInquiredStalls };
   callContext().isInquiring = true;
 }
 

@@ -79,8 +79,10 @@ function stallSuspect({ served, now }: Scene, stalls: TimedStall[], isOver: bool
   const longestMs = Math.max(...stalls.map(({ ms }) => ms));
   const waited = sum(stalls.filter(({ wasBusy }) => !wasBusy).map(({ ms }) => ms)) > totalMs / 2;
   // A process that is not scheduled stops in any code, so it takes more to blame a method then.
-  const blamedMs = totalMs * (waited ? 0.8 : 1 / 3);
+  // Otherwise a tenth is enough, as code that blocks after an `await` is timed for only some stalls.
+  const blamedMs = totalMs * (waited ? 0.8 : 0.1);
   const [blamed] = [...groupBy(stalls, ({ method }) => method)]
+    .sort(([, a], [, b]) => weightOf(b) - weightOf(a))
     .find(([method, its]) => method && sum(its.map(({ ms }) => ms)) >= blamedMs) ?? [""];
   const isSlight = !isGrave(stalls);
   const [first, last] = [stalls[0], stalls.at(-1)!];
