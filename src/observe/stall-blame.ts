@@ -5,13 +5,11 @@
  * after an `await` can be seen only by timing every callback of the process. That costs, so it is done
  * only as an inquiry: for a few seconds after repeated stalls that nothing explained.
  */
-import { readClock } from "../registry/clock.ts";
+import { LongStretches, minBlockMs, readClock, takeClockGaps } from "../registry/clock.ts";
 import { processState } from "../registry/process-state.ts";
 import { builtinModule } from "../runtime/builtin-module.ts";
 import { callContext, currentCall } from "./call-context.ts";
 
-/** Shorter runs are not noted. Many runs of this length in a row still add up to a stall. */
-const minRunMs = 5;
 /** Stalls that nothing explained start an inquiry once they recur, and add up to this in that time. */
 const minUnexplainedMs = 600;
 const suspicionMs = 10_000;
@@ -21,13 +19,21 @@ const maxInquiredStalls = 10;
 /** The pause after an inquiry, which bounds the share of time that inquiries take. */
 const restMs = 45_000;
 
+interface Inquiry {
+  stop(): void;
+  until: number;
+  stallsLeft: number;
+  /** The long callbacks since the monitor's last beat, whoever's they were. */
+  longRuns: LongStretches;
+}
+
 interface Blame {
   /** The measured time of each method since the monitor's last beat. */
   readonly msByMethod: Map<string, number>;
   /** When the latest noted run ended. */
   notedUntil: number;
   unexplained: { at: number; ms: number }[];
-  inquiry: { stop(): void; until: number; stallsLeft: number } | undefined;
+  inquiry: Inquiry | undefined;
   restUntil: number;
 }
 
@@ -45,7 +51,7 @@ const blame = processState(
 /** Notes that code of `method` has run without a pause from `startClock` until now. */
 export function noteRun(method: string, startClock: number): void {
   const clock = readClock();
-  if (clock - startClock < minRunMs) return;
+  if (clock - startClock < minBlockMs) return;
   const state = blame();
   // Runs nest, as a handler does in an interceptor, and each moment counts once.
   const ms = clock - Math.max(startClock, state.notedUntil);
@@ -56,26 +62,40 @@ export function noteRun(method: string, startClock: number): void {
 /** The method whose code filled most of a stall that has just ended, or empty. */
 export function blameStall(durationMs: number, cpuMs: number = durationMs): string {
   const state = blame();
+  const { inquiry } = state;
   const wasBusy = cpuMs >= durationMs / 5;
-  if (state.inquiry && wasBusy) state.inquiry.stallsLeft--;
+  if (inquiry && wasBusy) inquiry.stallsLeft--;
   for (const [method, ms] of state.msByMethod) if (ms > durationMs / 2) return method;
+  // A stall of many short tasks is an overload. An inquiry finds no method to blame for it, and
+  // slows the process just when it has no time to spare.
+  if (wasBusy && !isMostlyLong(inquiry?.longRuns ?? takeClockGaps(), durationMs, cpuMs)) {
+    endInquiry();
+    return "";
+  }
   const clock = readClock();
   // A stall with no work in it is often a busy machine's, and counts for less.
-  const ms = wasBusy ? durationMs : durationMs / 3;
-  state.unexplained = [...state.unexplained.filter(({ at }) => clock - at < suspicionMs), {
-    at: clock,
-    ms,
-  }];
-  const totalMs = state.unexplained.reduce((sum, stall) => sum + stall.ms, 0);
+  const stall = { at: clock, ms: wasBusy ? durationMs : durationMs / 3 };
+  state.unexplained = [...state.unexplained.filter(({ at }) => clock - at < suspicionMs), stall];
+  const totalMs = state.unexplained.reduce((sum, { ms }) => sum + ms, 0);
   if (state.unexplained.length > 1 && totalMs >= minUnexplainedMs) startInquiry();
   return "";
+}
+
+/** A process that waits its turn on a busy machine has long stretches too, but no CPU time in them. */
+function isMostlyLong(long: LongStretches, durationMs: number, cpuMs: number): boolean {
+  const waitedMs = Math.max(0, durationMs - cpuMs);
+  return long.longestMs > durationMs / 2 || long.totalMs - waitedMs > cpuMs / 2;
 }
 
 /** The monitor calls this at the end of each beat. */
 export function forgetRuns(clock: number): void {
   const state = blame();
+  takeClockGaps();
   if (state.msByMethod.size > 0) state.msByMethod.clear();
-  if (state.inquiry && (clock > state.inquiry.until || state.inquiry.stallsLeft <= 0)) endInquiry();
+  const { inquiry } = state;
+  if (inquiry === undefined) return;
+  inquiry.longRuns = new LongStretches();
+  if (clock > inquiry.until || inquiry.stallsLeft <= 0) endInquiry();
 }
 
 export function endInquiry(): void {
@@ -97,14 +117,22 @@ function startInquiry(): void {
     before: () => void starts.push(performance.now()),
     after(): void {
       const start = starts.pop();
-      if (start === undefined || performance.now() - start < minRunMs) return;
+      if (start === undefined) return;
+      const ms = performance.now() - start;
+      if (ms < minBlockMs) return;
+      if (starts.length === 0) state.inquiry?.longRuns.add(ms);
       const call = currentCall();
       // A timer that a handler once started keeps the context of that call for good.
       if (call && (call.code === undefined || call.isRunningOn)) noteRun(call.stats.name, start);
     },
   });
   if (stop === undefined) return;
-  state.inquiry = { stop, until: readClock() + inquiryMs, stallsLeft: maxInquiredStalls };
+  state.inquiry = {
+    stop,
+    until: readClock() + inquiryMs,
+    stallsLeft: maxInquiredStalls,
+    longRuns: new LongStretches(),
+  };
   callContext().isInquiring = true;
 }
 

@@ -1,4 +1,19 @@
+/** Code that runs for less than this without a pause does not count as blocking the event loop. */
+export const minBlockMs = 5;
+
+/** Sums up stretches of time that each lasted at least `minBlockMs`. */
+export class LongStretches {
+  totalMs = 0;
+  longestMs = 0;
+
+  add(ms: number): void {
+    this.totalMs += ms;
+    this.longestMs = Math.max(this.longestMs, ms);
+  }
+}
+
 let latest = 0;
+let gaps = /* @__PURE__ */ new LongStretches();
 
 /**
  * Milliseconds that never run backwards. In workerd `performance.now()` does: each request has its
@@ -6,8 +21,20 @@ let latest = 0;
  */
 export function readClock(): number {
   const now = performance.now();
-  if (now > latest) latest = now;
+  const gapMs = now - latest;
+  if (gapMs >= minBlockMs) gaps.add(gapMs);
+  if (gapMs > 0) latest = now;
   return latest;
+}
+
+/**
+ * The long gaps between readings of the clock, since they were last taken. Each call reads the clock as it goes, so an event loop that
+ * works through many short tasks leaves none, and one long task leaves one.
+ */
+export function takeClockGaps(): LongStretches {
+  const taken = gaps;
+  gaps = new LongStretches();
+  return taken;
 }
 
 /** Recent figures are kept in slices of this length. The last `sliceCount` slices are the window. */

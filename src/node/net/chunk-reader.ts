@@ -14,20 +14,22 @@ export class ChunkReader implements Body, AsyncIterator<Uint8Array> {
   /** Null after an orderly end. */
   private outcome: Error | null | undefined;
 
-  constructor(private readonly source: { pause(): unknown; resume(): unknown }) {}
+  /** `source` is dropped at the body's end, since Connect keeps a body until a full collection. */
+  constructor(private source: { pause(): unknown; resume(): unknown } | undefined) {}
 
   push(chunk: Uint8Array): void {
     if (this.outcome !== undefined) return;
     if (this.resolve) return this.give({ done: false, value: chunk });
     if (this.chunks.push(chunk) < 2) return;
     this.isPaused = true;
-    this.source.pause();
+    this.source!.pause();
   }
 
   /** Ends the body after the chunks that wait, with `error` if there is one. The first end holds. */
   end(error?: Error): void {
     if (this.outcome !== undefined) return;
     this.outcome = error ?? null;
+    this.source = undefined;
     if (this.resolve) this.give(error ? Promise.reject(error) : done);
   }
 
@@ -41,7 +43,7 @@ export class ChunkReader implements Body, AsyncIterator<Uint8Array> {
     if (this.outcome !== undefined) {
       return this.outcome ? Promise.reject(this.outcome) : Promise.resolve(done);
     }
-    if (this.isPaused) this.source.resume();
+    if (this.isPaused) this.source!.resume();
     this.isPaused = false;
     return new Promise((resolve) => this.resolve = resolve);
   }

@@ -50,6 +50,8 @@ export abstract class Exchange {
     this.requestBody.on("data", (chunk: Uint8Array) => this.follower?.requestData(chunk));
     // Node also reports the end of a request that was reset.
     this.requestBody.on("end", () => this.isRequestCut() || this.follower?.requestEnded());
+    // Node hands a chunk straight to the listener only once a read has begun, and else queues it.
+    this.requestBody.read(0);
   }
 
   /** Sends a whole response, which for gRPC with no body is the Trailers-Only form. */

@@ -11,6 +11,7 @@ import { ChunkReader } from "../net/chunk-reader.ts";
 import { toFields, toHeaders } from "../net/header-fields.ts";
 import type { Exchange, ExchangeFollower } from "./exchange.ts";
 import { addCorsHeaders } from "./node-cors.ts";
+import { WriteBatch } from "./write-batch.ts";
 
 /** The response headers that Connect sets itself. Any other is the handler's own. */
 const protocolHeaders = new Set(["content-type", "grpc-encoding", "grpc-accept-encoding"]);
@@ -87,6 +88,7 @@ export class HandlerExchange implements ExchangeFollower {
   private async send(response: UniversalServerResponse): Promise<void> {
     const { exchange } = this;
     const chunks = response.body?.[Symbol.asyncIterator]();
+    const batch = new WriteBatch(exchange);
     let chunk: Chunk | undefined;
     try {
       chunk = await chunks?.next();
@@ -100,9 +102,11 @@ export class HandlerExchange implements ExchangeFollower {
       }
       exchange.start(response.status, headers, response.trailer !== undefined);
       while (chunk?.done !== true && chunk !== undefined && !exchange.isOver) {
-        if (!exchange.write(chunk.value)) await new Promise<void>((wake) => this.wake = wake);
+        batch.add(chunk.value);
+        if (exchange.isBlocked) await new Promise<void>((wake) => this.wake = wake);
         if (!exchange.isOver) chunk = await chunks!.next();
       }
+      batch.flush();
       exchange.end(response.trailer && trailersOf(response));
     } finally {
       // A handler that is parked at a `yield` runs its `finally` blocks only if it is told to stop.

@@ -38,7 +38,7 @@ export class RequestHandler {
   /** The exchanges of the admin interface that still have something to send. */
   private readonly adminExchanges = new Set<Exchange>();
   /** A server's requests mostly name one host, which then need not be parsed again. */
-  private last: { given: string; origin: string | undefined } = { given: "", origin: undefined };
+  private last: { scheme: string; authority: string; origin: string | undefined } | undefined;
 
   constructor(router: ConnectRouter, private readonly options: RequestHandlerOptions = {}) {
     for (const handler of router.handlers) {
@@ -125,9 +125,11 @@ export class RequestHandler {
 
   private urlOf({ authority, target }: Exchange, socket?: ServerSocket): string | undefined {
     if (authority === undefined) return undefined;
-    const given = `${socket && isTls(socket.raw) ? "https" : "http"}://${authority}`;
-    if (given !== this.last.given) {
-      this.last = { given, origin: URL.canParse(given) ? new URL(given).origin : undefined };
+    const scheme = socket && isTls(socket.raw) ? "https" : "http";
+    if (this.last?.authority !== authority || this.last.scheme !== scheme) {
+      const given = `${scheme}://${authority}`;
+      const origin = URL.canParse(given) ? new URL(given).origin : undefined;
+      this.last = { scheme, authority, origin };
     }
     return this.last.origin && this.last.origin + target;
   }
