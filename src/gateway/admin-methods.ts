@@ -3,7 +3,7 @@ import { registeredAdminNames } from "../observe/traffic.ts";
 /** An admin service that a gateway can let through. Health `Check` and `Watch` always pass. */
 export type AdminKind = "channelz" | "csds" | "insight" | "reflection" | "health-list";
 
-/** Every version of each service, in any case, because some servers route without regard to it. */
+/** These match every version of a service, and any letter case, because some servers ignore case. */
 const patterns: Record<AdminKind, RegExp> = {
   "channelz": /^\/grpc\.channelz\./i,
   "csds": /^\/envoy\.service\.status\./i,
@@ -29,7 +29,13 @@ export function adminFilter(
   return (method) => {
     const kind = kinds.find((kind) => patterns[kind].test(method));
     if (kind) return open.includes(kind) ? undefined : `${refusal} add "${kind}" to allowAdmin`;
-    const service = method.slice(1, method.lastIndexOf("/"));
-    return registeredAdminNames().has(service) ? `${refusal} set allowAdmin to true` : undefined;
+    return isRegistered(method) ? `${refusal} set allowAdmin to true` : undefined;
   };
+}
+
+/** Whether the method's service, in any letter case, was given to `registerAdminService`. */
+function isRegistered(method: string): boolean {
+  const service = method.slice(1, method.lastIndexOf("/")).toLowerCase();
+  for (const name of registeredAdminNames()) if (name.toLowerCase() === service) return true;
+  return false;
 }

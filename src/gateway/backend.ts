@@ -35,7 +35,8 @@ export function dialerOf(backend: GatewayBackend, label: string): Dialer {
   const { target, tls: given, authority } = backend as NetworkBackend ?? {};
   const parsed = typeof target === "string" ? parseTarget(target.trim()) : undefined;
   if (parsed === undefined || !["", "/"].includes(parsed.rest) || parsed.authority.endsWith(":0")) {
-    const shown = JSON.stringify(target)?.replace(/[^/"]*@/, "***@");
+    // A password may hold any character, so all before the last "@" is hidden, but for the scheme.
+    const shown = JSON.stringify(target)?.replace(/^("?(?:\w+:\/\/)?).*@/, "$1***@");
     throw new TypeError(
       `${label} must be "host:port", "unix:PATH" or "https://host", with no path, but is ${shown}`,
     );

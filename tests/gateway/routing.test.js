@@ -45,7 +45,7 @@ Deno.test("nothing in a request chooses the server that is dialled", async () =>
 });
 
 Deno.test("of all that adminRoutes serves, only health Check and Watch pass", async () => {
-  const undo = registerAdminService(Greeter, {});
+  using _registered = { [Symbol.dispose]: registerAdminService(Greeter, {}) };
   let mounted;
   await using server = await connectBackend({
     routes(router) {
@@ -60,9 +60,18 @@ Deno.test("of all that adminRoutes serves, only health Check and Watch pass", as
     const headers = { "grpc-timeout": "50m" };
     if ((await call(front, { path, headers })).code !== Code.PermissionDenied) passed.push(path);
   }
-  undo();
   assert(mounted.includes("/demo.v1.Greeter/Greet"));
   assert.deepEqual(passed.sort(), ["/grpc.health.v1.Health/Check", "/grpc.health.v1.Health/Watch"]);
+});
+
+Deno.test("a registered admin service is refused in any letter case", async () => {
+  using _registered = { [Symbol.dispose]: registerAdminService(Greeter, {}) };
+  await using server = await mirrorBackend();
+  await using front = await startGateway({ backend: server.backend });
+  for (const service of ["demo.v1.Greeter", "demo.v1.greeter", "DEMO.V1.GREETER"]) {
+    assert.equal((await call(front, { path: `/${service}/Greet` })).code, Code.PermissionDenied);
+  }
+  assert.deepEqual(paths(server), []);
 });
 
 const adminPaths = {
@@ -192,7 +201,9 @@ Deno.test("mistaken options throw at once, and name the option", () => {
       [{ backends: { "/a": ":1", "/a/": ":2" } }, /repeats the prefix/],
       ...[undefined, 50051, "", "host", "host:0", "host:65536", "::1:80", "[1]:80", "unix:"]
         .concat("http://host/path", "dns:///host:1").map((each) => [one(each), /"host:port"/]),
-      [one("https://user:secret@host"), /"https:\/\/\*\*\*@host"/],
+      ...["secret", "se/cret", 'se"cret', "se@cret"]
+        .map((password) => [one(`https://user:${password}@host`), /is "https:\/\/\*\*\*@host"$/]),
+      [one("user:se/cret@host:1"), /is "\*\*\*@host:1"$/],
       [one({ target: "http://host", tls: {} }), /write https/],
       [one({ target: ":1", tls: { cert: "x" } }), /both cert and key/],
       [one({ target: ":1", tls: { ca: 5 } }), /tls cannot be used/],
