@@ -20,7 +20,9 @@ export function fromReadableStream(stream: ReadableStream<Uint8Array> | null): B
 export function toReadableStream(body: Body, abort: AbortController): ReadableStream<Uint8Array> {
   const source = body[Symbol.asyncIterator]();
   // A handler that is parked at a `yield` runs its `finally` blocks only if it is told to stop.
-  abort.signal.addEventListener("abort", () => void source.return?.().catch(() => {}));
+  const stop = (): void => void source.return?.().catch(() => {});
+  if (abort.signal.aborted) stop();
+  else abort.signal.addEventListener("abort", stop);
   return new ReadableStream({
     async pull(controller): Promise<void> {
       // workerd drops a response that waits on no I/O, as one that waits for an event does.

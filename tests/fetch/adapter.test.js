@@ -4,6 +4,7 @@ import { peer } from "connect-admin/node";
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { Echo, echo } from "../support/echo.js";
+import { eventually } from "../support/eventually.js";
 import { frame } from "../support/transports.js";
 
 const routes = (router) => router.service(Echo, echo);
@@ -111,6 +112,24 @@ Deno.test("a response that is cancelled aborts its handler and runs its finally"
   await reader.read();
   await reader.cancel();
   assert.deepEqual([await ended, produced], [true, 1]);
+});
+
+Deno.test("a handler whose caller leaves before its first message runs its finally", async () => {
+  const abort = new AbortController();
+  let hasEnded = false;
+  async function* late() {
+    try {
+      abort.abort();
+      while (true) yield {};
+    } finally {
+      hasEnded = true;
+    }
+  }
+  const handle = connectFetchAdapter({ routes: (r) => r.rpc(Echo.method.serverStream, late) });
+  const request = post(unary.replace("Unary", "ServerStream"), "application/grpc-web", frame());
+  const response = await handle(new Request(request, { signal: abort.signal }));
+  await response.body.cancel();
+  await eventually(() => assert(hasEnded));
 });
 
 Deno.test("CORS is off by default, and on only for the listed origins", async () => {
