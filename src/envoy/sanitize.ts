@@ -45,6 +45,8 @@ export function sanitize<Desc extends DescMessage>(
 
 function cleanMessage(target: ReflectMessage, place: Place): void {
   const { desc, message } = target;
+  // A field that is newer than our schema cannot be redacted, but binary protocols would carry it.
+  if (place.secret) delete message.$unknown;
   if (desc.typeName === "google.protobuf.Any") return cleanAny(message as Any, place);
   for (const field of target.fields) {
     if (!target.isSet(field)) continue;

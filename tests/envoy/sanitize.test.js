@@ -1,4 +1,5 @@
 import { create, fromBinary, fromJson, toBinary, toJson } from "@bufbuild/protobuf";
+import { WireType } from "@bufbuild/protobuf/wire";
 import { AnySchema, anyUnpack } from "@bufbuild/protobuf/wkt";
 import fc from "fast-check";
 import assert from "node:assert/strict";
@@ -63,6 +64,18 @@ Deno.test("a sensitive map keeps its keys, and a sensitive Any its type", () => 
     ...typedConfig,
     value: { pin: null, id: "[redacted]" },
   });
+});
+
+Deno.test("inside a sensitive field, the fields that the schema lacks are dropped", () => {
+  const type = typeOfUrl(tls);
+  const context = create(type, withCertificate({ privateKey: {} }));
+  const data = new Uint8Array([7, ...Buffer.from("hunter2")]);
+  context.commonTlsContext.tlsCertificates[0].privateKey.$unknown = [
+    { no: 99, wireType: WireType.LengthDelimited, data },
+  ];
+  const any = raw(tls, toBinary(type, context));
+  assert(Buffer.from(any.value).includes("hunter2"));
+  assert(!Buffer.from(sanitize(AnySchema, any).value).includes("hunter2"));
 });
 
 Deno.test("a TypedStruct is redacted by its type, in either spelling and at any depth", () => {
