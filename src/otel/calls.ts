@@ -2,7 +2,6 @@
 import type { Attributes, Counter, Histogram, Meter } from "@opentelemetry/api";
 import { statusNames } from "../notation/status-names.ts";
 import type { Call, CallListener } from "../registry/calls.ts";
-import { readClock } from "../registry/clock.ts";
 import type { MethodStats, Side, Traffic } from "../registry/methods.ts";
 
 // deno-fmt-ignore
@@ -30,10 +29,12 @@ interface Labels {
   byCode: Attributes[];
 }
 
+/** The end of a call whose id is below `firstCallId` is left out, as its start was not recorded. */
 export function callRecorder(
   meter: Meter,
   traffic: ReadonlySet<Traffic>,
   targetLabel: (target: string) => string,
+  firstCallId: number,
 ): CallListener {
   const sides: Record<Side, Instruments> = {
     server: instruments(meter, "server", "call"),
@@ -41,7 +42,6 @@ export function callRecorder(
   };
   const clientCalls = seconds(meter, "grpc.client.call.duration", "Time taken by a client call");
   const labels = new Map<MethodStats, Labels>();
-  const since = readClock();
 
   /** From `stats`, not from the call's method, because the registry caps how many there are. */
   function labelsOf({ stats }: Call): Labels {
@@ -61,7 +61,7 @@ export function callRecorder(
     },
     finished(call): void {
       // An end without a start would make "started minus ended" wrong for ever.
-      if (call.startClock < since || !traffic.has(call.method.traffic)) return;
+      if (call.id < firstCallId || !traffic.has(call.method.traffic)) return;
       const { duration, sent, received } = sides[call.method.side];
       const { started, byCode } = labelsOf(call);
       const ended = byCode[call.code!] ??= { ...started, "grpc.status": statusNames[call.code!] };

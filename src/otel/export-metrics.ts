@@ -22,6 +22,8 @@ export interface ExportMetricsOptions {
 
 /** How to stop the export to each provider. */
 const running = processState("metrics", () => new WeakMap<MeterProvider, () => void>());
+/** For each provider that is exported to, the id of the first call that it has recorded. */
+const firstCallIds = processState("metricsFirstCalls", () => new WeakMap<MeterProvider, number>());
 
 /**
  * Records the calls that start from now on, on every observed router and channel of the process, and
@@ -47,13 +49,16 @@ export function exportMetrics(
   }
   const traffic = selectedTraffic(options.traffic);
   if (typeof keepTarget !== "function") throw new TypeError("keepTarget must be a function");
+  const log = callLog();
+  // An export that replaces another records the ends of the calls that the other saw start.
+  const firstCallId = firstCallIds().get(meterProvider) ?? log.lastId + 1;
   running().get(meterProvider)?.();
 
   const meter = meterProvider.getMeter("connect-admin");
   warnOfNoopMeter(meter);
   const targetLabel = (target: string): string => keepTarget(target) ? target : "other";
   const recorders = [
-    callRecorder(meter, traffic, targetLabel),
+    callRecorder(meter, traffic, targetLabel, firstCallId),
     dependencyRecorder(meter, traffic, targetLabel),
   ];
   const observers = [
@@ -61,12 +66,13 @@ export function exportMetrics(
     observeMethods(meter, traffic, targetLabel),
     observeProcess(meter),
   ];
-  const log = callLog();
   log.listeners = [...log.listeners, ...recorders];
   const stop = (): void => {
     log.listeners = log.listeners.filter((each) => !recorders.includes(each));
     for (const stopObserving of observers) stopObserving();
+    if (running().get(meterProvider) === stop) firstCallIds().delete(meterProvider);
   };
   running().set(meterProvider, stop);
+  firstCallIds().set(meterProvider, firstCallId);
   return stop;
 }

@@ -9,6 +9,7 @@ import { alsoOnNode } from "../support/also-on-node.js";
 import { Echo, echo } from "../support/echo.js";
 import { eventually } from "../support/eventually.js";
 import { listenHttp1 } from "../support/node-server.js";
+import { hangingStream } from "../support/served.js";
 import { collect } from "../support/streams.js";
 import { postJson } from "../support/transports.js";
 import { recording } from "./recording.js";
@@ -120,11 +121,9 @@ Deno.test("what cannot be seen is absent, not zero", async () => {
 Deno.test("a call in flight has started and not ended, and an earlier one is left out", async () => {
   await using pair = await startPair();
   const abort = new AbortController();
-  const hang = () =>
-    pair.client.serverStream({ count: 1, hang: true }, abort)[Symbol.asyncIterator]().next();
-  await hang();
+  await hangingStream(pair.client, abort);
   using metrics = recording();
-  await hang();
+  await hangingStream(pair.client, abort);
   assert.deepEqual(await metrics.values("grpc.server.call.started"), [1]);
   assert.deepEqual(await metrics.values("grpc.server.call.duration"), []);
   abort.abort();
@@ -210,6 +209,32 @@ Deno.test("exporting twice counts once, and stopping ends the recording", async 
   await pair.client.unary({});
   assert.deepEqual(await metrics.values("grpc.server.call.started"), [1]);
   assert.deepEqual(await metrics.values("connect_admin.server.connections"), []);
+});
+
+Deno.test("a second export ends the calls that the first saw start, and no earlier one", async () => {
+  await using pair = await startPair();
+  const abort = new AbortController();
+  await hangingStream(pair.client, abort);
+  using metrics = recording();
+  await hangingStream(pair.client, abort);
+  using _second = { [Symbol.dispose]: exportMetrics(metrics.provider) };
+  abort.abort();
+  await pair.server.close();
+  assert.deepEqual(await metrics.values("grpc.server.call.started"), [1]);
+  const ended = await metrics.values("grpc.server.call.duration");
+  assert.deepEqual(ended.map(({ count }) => count), [1]);
+});
+
+Deno.test("an export after a stop leaves out the calls that started in between", async () => {
+  using metrics = recording();
+  await using pair = await startPair();
+  metrics.stop();
+  const abort = new AbortController();
+  await hangingStream(pair.client, abort);
+  using _second = { [Symbol.dispose]: exportMetrics(metrics.provider) };
+  abort.abort();
+  await pair.server.close();
+  assert.deepEqual(await metrics.values("grpc.server.call.duration"), []);
 });
 
 Deno.test("a fault in the recording never fails a call", async () => {
