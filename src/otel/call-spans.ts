@@ -20,8 +20,8 @@ import { exceptionAttributes } from "./exception-event.ts";
 import { outgoingParent, servedParent } from "./span-parent.ts";
 
 /**
- * In each direction. The SDK keeps a span's last 128 events by default, so without this cap a long
- * stream would push out the app's own.
+ * The cap on message events in each direction. The SDK keeps a span's last 128 events by default, so
+ * without a cap a long stream would push out the app's own.
  */
 const maxMessageEvents = 50;
 const eventNames = { sent: "Outbound message", received: "Inbound message" };
@@ -114,7 +114,9 @@ class TracedCall implements CallSpan {
 
   /** A handler may throw after its caller has left, when the span has already ended. */
   private addEvent(name: string, attributes: () => Attributes): void {
-    shielded(() => this.span.isRecording() && this.span.addEvent(name, attributes()));
+    shielded(() => {
+      if (this.span.isRecording()) this.span.addEvent(name, attributes());
+    });
   }
 }
 
@@ -122,7 +124,7 @@ function spanName(prefix: "Recv" | "Sent" | "Attempt", { method }: Call): string
   return `${prefix}.${method.name.replace("/", ".")}`;
 }
 
-/** These are given at the start, so that a sampler can read them. The names are the metrics' own. */
+/** A span has these from its start, so that a sampler can read them. The metrics use the same names. */
 function startAttributes({ method, protocol }: Call): Attributes {
   const attributes: Attributes = { "grpc.method": method.name };
   if (method.side === "client") attributes["grpc.target"] = method.target;
@@ -147,7 +149,7 @@ function endSpan(span: Span, { code, message, peer }: Call): void {
 }
 
 /** The SDK runs the app's span processors and propagator, and a fault in them must not fail a call. */
-function shielded(work: () => unknown): void {
+function shielded(work: () => void): void {
   try {
     work();
   } catch {

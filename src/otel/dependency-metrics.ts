@@ -4,7 +4,7 @@ import { faultCodes } from "../notation/status-names.ts";
 import type { Call, CallListener } from "../registry/calls.ts";
 import type { Traffic } from "../registry/methods.ts";
 
-/** For pairs of a served method and a target. Later ones share "other". */
+/** The cap on pairs of a served method and a target. Later pairs share the label "other". */
 const maxPairs = 200;
 
 export function dependencyRecorder(
@@ -25,13 +25,13 @@ export function dependencyRecorder(
     unit: "{channel}",
   });
   const pairs = new Set<string>();
-  const targetOf = ({ stats }: Pick<Call, "stats">): string => targetLabel(stats.target || "other");
+  const targetOf = ({ stats }: Pick<Call, "stats">): string => targetLabel(stats.target);
 
   function countFault(method: string, target: string): void {
     const pair = `${method} ${target}`;
     if (pairs.size < maxPairs) pairs.add(pair);
-    if (!pairs.has(pair)) method = target = "other";
-    hurt.add(1, { "grpc.method": method, "grpc.target": target });
+    if (pairs.has(pair)) hurt.add(1, { "grpc.method": method, "grpc.target": target });
+    else hurt.add(1, { "grpc.method": "other", "grpc.target": "other" });
   }
 
   return {

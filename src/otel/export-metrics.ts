@@ -1,9 +1,9 @@
 import type { MeterProvider } from "@opentelemetry/api";
 import { callLog } from "../registry/calls.ts";
 import { processState } from "../registry/process-state.ts";
-import { callRecorder } from "./calls.ts";
+import { callRecorder } from "./call-metrics.ts";
+import { observeConnections } from "./connection-metrics.ts";
 import { dependencyRecorder } from "./dependency-metrics.ts";
-import { observeGauges } from "./gauges.ts";
 import { observeMethods } from "./method-metrics.ts";
 import { observeProcess } from "./process-metrics.ts";
 import { warnOfNoopMeter } from "./set-up-warnings.ts";
@@ -56,13 +56,14 @@ export function exportMetrics(
 
   const meter = meterProvider.getMeter("connect-admin");
   warnOfNoopMeter(meter);
-  const targetLabel = (target: string): string => keepTarget(target) ? target : "other";
+  // The entry that methods share past the registry's cap has an empty target.
+  const targetLabel = (target: string): string => target && keepTarget(target) ? target : "other";
   const recorders = [
     callRecorder(meter, traffic, targetLabel, firstCallId),
     dependencyRecorder(meter, traffic, targetLabel),
   ];
   const observers = [
-    observeGauges(meter, targetLabel),
+    observeConnections(meter, targetLabel),
     observeMethods(meter, traffic, targetLabel),
     observeProcess(meter),
   ];

@@ -1,5 +1,5 @@
 import { propagation, type TextMapPropagator, type TracerProvider } from "@opentelemetry/api";
-import { type Tracer, tracing } from "../registry/tracer.ts";
+import { type CallSpan, type Tracer, tracing } from "../registry/tracer.ts";
 import { startOutgoingSpans, startServedSpan } from "./call-spans.ts";
 import { warnOfNoopTracerProvider, warnOfUnjoinedSpans } from "./set-up-warnings.ts";
 import { selectedTraffic } from "./traffic-option.ts";
@@ -51,7 +51,7 @@ export function exportTraces(
 
   const otelTracer = tracerProvider.getTracer("connect-admin");
   const tracer: Tracer = {
-    startSpan(call, metadata) {
+    startSpan(call, metadata): CallSpan | undefined {
       if (!traffic.has(call.method.traffic)) return undefined;
       if (!isSetUpChecked) {
         isSetUpChecked = true;

@@ -23,7 +23,7 @@ const specs = {
 } satisfies Record<string, ObservableSpec>;
 
 /** The figures of one set of attributes. `keepTarget` may give several methods' entries the same set. */
-interface Row {
+interface MethodRow {
   side: Side;
   attributes: Attributes;
   inFlight: number;
@@ -65,14 +65,14 @@ function readRows(
   traffic: ReadonlySet<Traffic>,
   targetLabel: (target: string) => string,
   blockedMs: ReadonlyMap<string, number>,
-): Iterable<Row> {
-  const byAttributes = new Map<string, Row>();
-  const byMethod = new Map<MethodStats, Row>();
+): Iterable<MethodRow> {
+  const byAttributes = new Map<string, MethodRow>();
+  const byMethod = new Map<MethodStats, MethodRow>();
   for (const stats of [...methods().server.values(), ...methods().client.values()]) {
     if (!traffic.has(stats.traffic)) continue;
     const attributes: Attributes = {
       "grpc.method": stats.name,
-      ...stats.side === "client" && { "grpc.target": targetLabel(stats.target || "other") },
+      ...stats.side === "client" && { "grpc.target": targetLabel(stats.target) },
       "connect_admin.kind": stats.kind ?? "other",
       "connect_admin.traffic": stats.traffic,
     };
@@ -95,7 +95,7 @@ function readRows(
   return byAttributes.values();
 }
 
-function emptyRow(side: Side, attributes: Attributes): Row {
+function emptyRow(side: Side, attributes: Attributes): MethodRow {
   const zeros = { inFlight: 0, oldestMs: 0, runningOn: 0, thrown: 0, blockedMs: 0, stuck: 0 };
   return { side, attributes, ...zeros };
 }

@@ -27,7 +27,6 @@ const noStrays: Record<StrayKind, number> = {
 
 /** Returns a function that stops the observing. */
 export function observeProcess(meter: Meter): () => void {
-  const seconds = (ms: number | undefined): number | undefined => ms && ms / 1000;
   return observeAll(meter, specs, (report) => {
     if (registry().servers.all().some(({ routing }) => routing)) {
       const counts = { ...noStrays, ...Object.fromEntries(strayLog().counts) };
@@ -46,4 +45,8 @@ export function observeProcess(meter: Meter): () => void {
     report("heapUsed", sample.heapUsedBytes);
     report("heapLimit", sample.heapLimitBytes);
   });
+}
+
+function seconds(ms: number | undefined): number | undefined {
+  return ms === undefined ? undefined : ms / 1000;
 }

@@ -38,13 +38,12 @@ export function warnOfNoopTracerProvider(provider: TracerProvider): boolean {
   return true;
 }
 
-/** An SDK's provider records spans without these two, but each span is then a trace of its own. */
+/** Without a context manager and a propagator, an SDK records each span as a trace of its own. */
 export function warnOfUnjoinedSpans(propagator: TextMapPropagator): void {
   const probe = ROOT_CONTEXT.setValue(createContextKey("connect-admin probe"), true);
-  const missing = [
-    ...context.with(probe, () => context.active() === probe) ? [] : ["context manager"],
-    ...propagator.fields().length > 0 ? [] : ["propagator"],
-  ];
+  const missing: string[] = [];
+  if (context.with(probe, () => context.active()) !== probe) missing.push("context manager");
+  if (propagator.fields().length === 0) missing.push("propagator");
   if (missing.length === 0) return;
   console.warn(
     `connect-admin: OpenTelemetry has no ${missing.join(" and no ")}, so the spans of ` +

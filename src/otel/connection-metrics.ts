@@ -8,9 +8,10 @@ import type {
   Socket,
 } from "../registry/entities.ts";
 import { allOf, fresh, registry } from "../registry/registry.ts";
+import { defaultServerName } from "../registry/servers.ts";
 import { type ObservableSpec, observeAll } from "./observables.ts";
 
-/** For server names and for targets. Later ones share "other". */
+/** The cap on server names, and that on targets. Later ones share the label "other". */
 const maxLabels = 200;
 /** A channel that is shut down leaves the registry, so SHUTDOWN is not among them. */
 const states: ConnectivityState[] = ["IDLE", "CONNECTING", "READY", "TRANSIENT_FAILURE"];
@@ -28,11 +29,14 @@ const specs = {
 } satisfies Record<string, ObservableSpec>;
 
 /** Returns a function that stops the observing. */
-export function observeGauges(meter: Meter, targetLabel: (target: string) => string): () => void {
+export function observeConnections(
+  meter: Meter,
+  targetLabel: (target: string) => string,
+): () => void {
   const byName = grouping();
   const limitedByName = grouping();
   const byTarget = grouping();
-  const nameOf = (server: Server): string => server.name || "default";
+  const nameOf = (server: Server): string => server.name || defaultServerName;
 
   return observeAll(meter, specs, (report) => {
     // Where connections cannot be seen, a zero would be untrue.
@@ -63,7 +67,7 @@ export function observeGauges(meter: Meter, targetLabel: (target: string) => str
       report("silent", silent.length, { "grpc.target": target });
       for (const state of states) {
         const attributes = { "grpc.target": target, "connect_admin.state": state };
-        const count = (all: Channel[]) => all.filter((each) => each.state === state).length;
+        const count = (all: Channel[]): number => all.filter((each) => each.state === state).length;
         report("channels", count(channels), attributes);
         report("subchannels", count(subchannels), attributes);
       }
@@ -90,7 +94,7 @@ function grouping(): <T>(items: T[], labelOf: (item: T) => string) => Map<string
   };
 }
 
-/** Each once, though grpc-js shares a subchannel among channels. */
+/** Lists each entity below the channels once, though grpc-js shares a subchannel among channels. */
 function descendants(channels: Channel[]): (Channel | Socket)[] {
   const found = new Set(channels.flatMap(({ children }) => children));
   for (const entity of found) {

@@ -40,16 +40,21 @@ export function callRecorder(
     server: instruments(meter, "server", "call"),
     client: instruments(meter, "client", "attempt"),
   };
-  const clientCalls = seconds(meter, "grpc.client.call.duration", "Time taken by a client call");
+  const clientCalls = durationHistogram(
+    meter,
+    "grpc.client.call.duration",
+    "Time taken by a client call",
+  );
   const labels = new Map<MethodStats, Labels>();
 
-  /** From `stats`, not from the call's method, because the registry caps how many there are. */
+  /** The labels come from `stats` and not from the call's method, because `stats` are capped. */
   function labelsOf({ stats }: Call): Labels {
     let found = labels.get(stats);
     if (found === undefined) {
       const started: Attributes = { "grpc.method": stats.name };
-      if (stats.side === "client") started["grpc.target"] = targetLabel(stats.target || "other");
-      labels.set(stats, found = { started, byCode: [] });
+      if (stats.side === "client") started["grpc.target"] = targetLabel(stats.target);
+      found = { started, byCode: [] };
+      labels.set(stats, found);
     }
     return found;
   }
@@ -86,13 +91,13 @@ function instruments(meter: Meter, side: Side, noun: "call" | "attempt"): Instru
       description: `Number of ${side} ${noun}s started`,
       unit: `{${noun}}`,
     }),
-    duration: seconds(meter, `${prefix}.duration`, `Time taken by a ${side} ${noun}`),
+    duration: durationHistogram(meter, `${prefix}.duration`, `Time taken by a ${side} ${noun}`),
     sent: size("sent", "sent"),
     received: size("rcvd", "received"),
   };
 }
 
-function seconds(meter: Meter, name: string, description: string): Histogram {
+function durationHistogram(meter: Meter, name: string, description: string): Histogram {
   const advice = { explicitBucketBoundaries: latencyBuckets };
   return meter.createHistogram(name, { description, unit: "s", advice });
 }
