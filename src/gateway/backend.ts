@@ -51,7 +51,7 @@ export function dialerOf(backend: GatewayBackend, label: string): Dialer {
   return {
     scheme: secure ? "https" : "http",
     authority: authority ?? given?.servername ?? parsed.authority,
-    // Each call holds the process open through its caller's socket.
+    // An idle connection must not keep the process alive. During a call, the caller's socket does.
     connect: () =>
       (secure ? dialTls(parsed.endpoint, secure, ["h2"]) : dialCleartext(parsed.endpoint)).unref(),
   };

@@ -18,7 +18,7 @@ import { metadataOf } from "./metadata.ts";
 import type { Reply } from "./reply.ts";
 import { missingStatus, notGrpc, statusOfFailure } from "./status.ts";
 
-export interface Limits {
+export interface MessageLimits {
   maxRequestMessageBytes: number;
   maxResponseMessageBytes: number;
 }
@@ -35,7 +35,7 @@ export class ProxiedCall implements ResponseFollower {
   constructor(
     private readonly reply: Reply,
     private readonly decoder: Base64Decoder | undefined,
-    limits: Limits,
+    limits: MessageLimits,
   ) {
     this.requests = new MessageCheck("Request", limits.maxRequestMessageBytes);
     this.responses = new MessageCheck("Response", limits.maxResponseMessageBytes);
@@ -51,7 +51,8 @@ export class ProxiedCall implements ResponseFollower {
     this.failIfThrows(() => {
       const headers = makeHeaders();
       const timeoutMs = parseGrpcTimeout(headers["grpc-timeout"] as string | undefined);
-      const expire = () => this.fail(new ConnectError("deadline exceeded", Code.DeadlineExceeded));
+      const expire = (): void =>
+        this.fail(new ConnectError("deadline exceeded", Code.DeadlineExceeded));
       if (timeoutMs !== undefined) this.deadline = after(timeoutMs, expire);
       this.outgoing = backend.send({ method: "POST", target, headers }, this);
       exchange.follow(this.callerSide());
@@ -59,7 +60,7 @@ export class ProxiedCall implements ResponseFollower {
   }
 
   responded(httpStatus: number, headers: IncomingHttpHeaders, isLast: boolean): void {
-    // A failure is believed wherever it comes, but a success only after the last message.
+    // A failing status counts even among the headers, but a success counts only at the end.
     const status = headers["grpc-status"];
     if (status !== undefined && (isLast || status !== "0")) return this.ended(headers);
     const error = notGrpc(httpStatus, headers);

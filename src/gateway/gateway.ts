@@ -8,11 +8,11 @@ import type { NodeRequest, NodeResponse } from "../node/server/node-http.ts";
 import { Base64Decoder } from "../protocol/base64-stream.ts";
 import { type Cors, type CorsOptions, createCors } from "../protocol/cors.ts";
 import type { Fields } from "../protocol/status.ts";
-import { wireOf } from "../protocol/wire.ts";
 import { answersInText } from "../protocol/text-mode.ts";
+import { type Wire, wireOf } from "../protocol/wire.ts";
 import { adminFilter, type AdminKind } from "./admin-methods.ts";
 import type { GatewayBackend } from "./backend.ts";
-import { type Limits, ProxiedCall } from "./call.ts";
+import { type MessageLimits, ProxiedCall } from "./call.ts";
 import { backendHeaders } from "./metadata.ts";
 import { Reply } from "./reply.ts";
 import { createRoutes, findRoute } from "./routes.ts";
@@ -67,7 +67,7 @@ export function createGateway(options: GatewayOptions): Gateway {
   const routes = createRoutes(options?.backends, connectTimeoutMs);
   const cors = options.cors && createCors(options.cors);
   const refusalOf = adminFilter(options.allowAdmin ?? false);
-  const limits: Limits = {
+  const limits: MessageLimits = {
     maxRequestMessageBytes: positive(options, "maxRequestMessageBytes", defaultMaxMessageBytes),
     maxResponseMessageBytes: positive(options, "maxResponseMessageBytes", defaultMaxMessageBytes),
   };
@@ -75,25 +75,20 @@ export function createGateway(options: GatewayOptions): Gateway {
   function gateway(request: NodeRequest, response: NodeResponse): void {
     const exchange = new ListenerExchange(request, response);
     if (cors && answerPreflight(cors, exchange)) return;
-    const { target: url, method, headers } = exchange;
+    const { target: url, headers } = exchange;
     const route = findRoute(routes, url);
     const wire = wireOf(headers["content-type"]);
-    const speaksGrpc = wire === "grpc" ? request.httpVersionMajor === 2 : wire.startsWith("grpc");
-    if (method !== "POST" || !speaksGrpc) {
-      const status = !route ? 404 : method !== "POST" ? 405 : wire === "grpc" ? 505 : 415;
-      return turnAway(exchange, status, cors);
-    }
+    const httpError = httpErrorOf(request, wire);
+    if (httpError) return turnAway(exchange, route ? httpError : 404, cors);
     const codec = /^[^;]*?(\+[\w.-]+)/.exec(headers["content-type"]!)?.[1].toLowerCase() ?? "";
     const replyWire = answersInText(wire, headers.accept) ? "grpc-web-text" : wire;
     const reply = new Reply(exchange, replyWire, codec, cors);
-    const refusal = route ? refusalOf(route.method) : noRoute(url);
-    if (refusal !== undefined) {
-      const code = route ? Code.PermissionDenied : Code.Unimplemented;
-      return reply.fail(new ConnectError(refusal, code));
-    }
+    if (route === undefined) return reply.fail(new ConnectError(noRoute(url), Code.Unimplemented));
+    const refusal = refusalOf(route.method);
+    if (refusal) return reply.fail(new ConnectError(refusal, Code.PermissionDenied));
     const decoder = wire === "grpc-web-text" ? new Base64Decoder() : undefined;
     const call = new ProxiedCall(reply, decoder, limits);
-    call.run(route!.backend, route!.method, () => backendHeaders(request, codec));
+    call.run(route.backend, route.method, () => backendHeaders(request, codec));
   }
 
   async function close(): Promise<void> {
@@ -113,6 +108,13 @@ function noRoute(url: string): string {
   return `the gateway has no route for ${path}: call PREFIX/package.Service/Method`;
 }
 
+/** The HTTP status that says why a request is no gRPC call, or undefined if it is one. */
+function httpErrorOf(request: NodeRequest, wire: Wire): number | undefined {
+  if (request.method !== "POST") return 405;
+  if (!wire.startsWith("grpc")) return 415;
+  return wire === "grpc" && request.httpVersionMajor !== 2 ? 505 : undefined;
+}
+
 /** Answers a request that is no gRPC call. */
 function turnAway(exchange: Exchange, status: number, cors: Cors | undefined): void {
   const headers: Fields = { "content-type": "text/plain", "allow": "POST" };
@@ -124,7 +126,7 @@ function turnAway(exchange: Exchange, status: number, cors: Cors | undefined): v
 
 function positive(
   options: GatewayOptions,
-  name: keyof Limits | "connectTimeoutMs",
+  name: keyof MessageLimits | "connectTimeoutMs",
   byDefault: number,
 ): number {
   const value = options?.[name] ?? byDefault;

@@ -33,8 +33,7 @@ export function metadataOf(headers: IncomingHttpHeaders): Fields {
   for (const name in headers) {
     // A backend's own CORS must not widen the gateway's.
     if (name[0] === ":" || ownToHop.has(name) || name.startsWith("access-control-")) continue;
-    const value = headers[name];
-    metadata[name] = value;
+    metadata[name] = headers[name];
   }
   for (const name of headers.connection?.split(",") ?? []) {
     const named = name.trim().toLowerCase();
@@ -55,7 +54,8 @@ export function withBinarySplit(metadata: Fields): Fields {
   for (const name in metadata) {
     const value = metadata[name];
     if (typeof value !== "string" || !name.endsWith("-bin")) continue;
-    const parts = metadata[name] = value.split(",").map((each) => each.trim());
+    const parts = value.split(",").map((each) => each.trim());
+    metadata[name] = parts;
     bytes += (parts.length - 1) * (name.length + 32);
     if (bytes <= maxSplitBytes) continue;
     const message = `metadata ${name.slice(0, 100)} has too many values`;
@@ -65,10 +65,7 @@ export function withBinarySplit(metadata: Fields): Fields {
 }
 
 /** The headers of the native call that stands for `request`. `codec` is empty or such as "+proto". */
-export function backendHeaders(
-  request: NodeRequest,
-  codec: string,
-): Fields {
+export function backendHeaders(request: NodeRequest, codec: string): Fields {
   const headers = withBinarySplit(metadataOf(request.headers));
   headers["content-type"] = `application/grpc${codec}`;
   headers["te"] = "trailers";
@@ -84,9 +81,8 @@ export function backendHeaders(
  */
 export function checkHeaders(headers: Fields, maxBytes: number): void {
   for (const name in headers) {
-    if (
-      !name.endsWith("-bin") || [headers[name]].flat().every((value) => isBase64(String(value)))
-    ) continue;
+    if (!name.endsWith("-bin")) continue;
+    if ([headers[name]].flat().every((value) => isBase64(String(value)))) continue;
     throw new ConnectError(`metadata ${name.slice(0, 100)} is not base64`, Code.InvalidArgument);
   }
   const bytes = blockBytes(headers);

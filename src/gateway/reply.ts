@@ -17,8 +17,8 @@ interface Opening {
 }
 
 /**
- * Writes a call's response in its caller's protocol. Node throws for a header that it won't send. That
- * costs the call, and never the process.
+ * Writes a call's response in its caller's protocol. Node throws for a header that it won't send, so
+ * a write of headers that throws aborts the call, and leaves the process running.
  */
 export class Reply {
   private opening: Opening | undefined;
@@ -78,7 +78,8 @@ export class Reply {
 
   /**
    * The status goes in the body alone, where a page reads it whatever CORS exposes. Google's client
-   * would report it twice if it were in the headers too. A cookie is for the browser, not the page.
+   * would report it twice if it were in the headers too. A `set-cookie` stays out of the body, because
+   * a page must not read it.
    */
   private endWeb({ "set-cookie": cookies, ...trailers }: Fields): void {
     const { exchange } = this;

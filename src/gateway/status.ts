@@ -1,4 +1,4 @@
-/** The status of a call that its backend gave none, by gRPC's PROTOCOL-HTTP2.md. */
+/** Makes up the status of a call whose backend sent none, as gRPC's PROTOCOL-HTTP2.md says. */
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { IncomingHttpHeaders } from "node:http";
 import type { RequestFailure } from "../node/net/outgoing.ts";
@@ -18,16 +18,12 @@ const byHttpStatus: Record<number, Code> = {
 };
 
 /** The error for a response that is not gRPC, or undefined for one that is. */
-export function notGrpc(
-  status: number,
-  headers: IncomingHttpHeaders,
-): ConnectError | undefined {
+export function notGrpc(status: number, headers: IncomingHttpHeaders): ConnectError | undefined {
   const type = headers["content-type"];
   if (status === 200 && wireOf(type) === "grpc") return undefined;
+  const shown = type?.slice(0, 100) ?? "no content type";
   return new ConnectError(
-    `the backend answered HTTP ${status} with ${
-      type?.slice(0, 100) ?? "no content type"
-    }, not gRPC`,
+    `the backend answered HTTP ${status} with ${shown}, not gRPC`,
     byHttpStatus[status] ?? Code.Unknown,
   );
 }
