@@ -17,16 +17,13 @@ export function channelClient(client: Client, counted: Call): UniversalClientFn 
   return async (request) => {
     request.signal?.throwIfAborted();
     const stream = start(client, request);
-    // This also keeps the client from being collected, and so closed, while a call is under way.
+    // This listener refers to the client, which is thus not collected, and closed, during the call.
     const tellPeer = (): void => {
       const peer = stream.getPeer();
       if (peer !== "unknown" && peer !== client.getChannel().getTarget()) counted.peer = peer;
     };
-    const call = new ChannelCall(
-      stream.on("metadata", tellPeer).on("status", tellPeer),
-      request,
-      counted,
-    );
+    stream.on("metadata", tellPeer).on("status", tellPeer);
+    const call = new ChannelCall(stream, request, counted);
     const header = new Headers();
     const metadata = await call.header();
     if (metadata) copyMetadata(metadata, header);
@@ -59,7 +56,7 @@ class ChannelCall {
   private status: StatusObject | undefined;
   /** Why this side ended the call. */
   private failure: ConnectError | undefined;
-  private waiters: (() => void)[] = [];
+  private readonly waiters: (() => void)[] = [];
 
   constructor(
     private readonly stream: ClientDuplexStream<Buffer, Buffer>,
@@ -73,14 +70,14 @@ class ChannelCall {
       keepMessagesBeforeError(stream);
     });
     stream.on("status", (status) => this.status = status);
-    // An error is followed by its status.
+    // A status follows each "error" event, so that event is heard only to keep it from throwing.
     for (const event of ["metadata", "readable", "drain", "error", "status"]) {
       stream.on(event, () => this.wake());
     }
     this.send(body!).catch((error) => this.fail(ConnectError.from(error)));
   }
 
-  /** Undefined if the call ends without one. */
+  /** The response's headers, or undefined if the call ends without any. */
   async header(): Promise<Metadata | undefined> {
     while (!this.metadata && !this.status) await this.change();
     if (this.failure) throw this.failure;
@@ -91,10 +88,14 @@ class ChannelCall {
     for (;;) {
       if (this.failure) throw this.failure;
       const message: Buffer | null = this.stream.read();
-      if (message !== null) this.counted.span?.message("received");
-      if (message !== null) yield encodeFrame(0, message);
-      else if (this.status) return copyStatus(this.status, trailer);
-      else await this.change();
+      if (message !== null) {
+        this.counted.span?.message("received");
+        yield encodeFrame(0, message);
+      } else if (this.status) {
+        return copyStatus(this.status, trailer);
+      } else {
+        await this.change();
+      }
     }
   }
 

@@ -1,9 +1,12 @@
-/** The channelz of one copy of grpc-js. All that is private to grpc-js is used here. */
+/**
+ * A private part of grpc-js 1.14: the channelz module of one copy of it, and the replies of that
+ * module's handlers before encoding. tests/grpc-js/observe.test.js fails when one of them moves.
+ */
 import own from "@grpc/grpc-js/build/src/channelz.js";
 import { createRequire } from "node:module";
 import process from "node:process";
 
-export type Kind = "channel" | "subchannel" | "server" | "socket";
+export type GrpcJsKind = "channel" | "subchannel" | "server" | "socket";
 
 /** The exports of `@grpc/grpc-js`, 1.8 or later. */
 export interface GrpcJsModule {
@@ -51,10 +54,13 @@ export function ask<Reply>(
 }
 
 /** grpc-js has no event for an entity's end, but every end goes through this export. */
-export function onUnregister(module: ChannelzModule, gone: (kind: Kind, id: number) => void): void {
+export function onUnregister(
+  module: ChannelzModule,
+  gone: (kind: GrpcJsKind, id: number) => void,
+): void {
   const unregister = module.unregisterChannelzRef;
   module.unregisterChannelzRef = (ref) => {
     unregister(ref);
-    gone(ref.kind as Kind, ref.id);
+    gone(ref.kind as GrpcJsKind, ref.id);
   };
 }

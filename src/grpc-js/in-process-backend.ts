@@ -22,7 +22,8 @@ export function inProcessBackend(server: Server): StreamBackend {
   }
   return {
     connect(): Duplex {
-      // grpc-js would serve a connection that is injected after shutdown, and has no public flag.
+      // grpc-js would serve a connection that is injected after shutdown. The flag is a private part
+      // of grpc-js 1.14, and tests/gateway/connections.test.js fails when it moves.
       if (server["shutdown"]) throw new Error("the grpc-js server has shut down");
       const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
       const near = new PipeEnd();

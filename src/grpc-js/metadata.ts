@@ -2,6 +2,7 @@
 import { Code, ConnectError, encodeBinaryHeader } from "@connectrpc/connect";
 import { Metadata, type StatusObject } from "@grpc/grpc-js";
 import { Buffer } from "node:buffer";
+import { wellFormed } from "../protocol/status.ts";
 
 /** grpc-js writes these itself. */
 const protocolHeaders = /^(content-type|te|user-agent|grpc-(timeout|encoding|accept-encoding))$/;
@@ -38,12 +39,12 @@ export function copyMetadata(metadata: Metadata, to: Headers): void {
 
 /** Writes a status as the trailers that it came from, for Connect to read. */
 export function copyStatus(status: Partial<StatusObject>, trailer: Headers): void {
-  // grpc-js gives a status with neither for a message that it cannot inflate.
+  // For a message that it cannot inflate, grpc-js gives a status with no code and no details.
   const { code = Code.Internal, details = "the response cannot be read", metadata } = status;
   if (metadata) copyMetadata(metadata, trailer);
   trailer.set("grpc-status", String(code));
   if (code === 0) return;
   // grpc-js leaves the escapes of "#$&+,/:;=?@" undecoded, and Connect servers send them.
-  const escaped = encodeURIComponent(Buffer.from(details).toString());
+  const escaped = encodeURIComponent(wellFormed(details));
   trailer.set("grpc-message", escaped.replace(/%25(?=2[346BCF]|3[ABDF]|40)/g, "%"));
 }

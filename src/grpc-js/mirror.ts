@@ -7,7 +7,7 @@ import type { Channel, Entity, Server, Socket } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { addFeed, type Feed, nextId, registry } from "../registry/registry.ts";
 import { Table } from "../registry/table.ts";
-import { ask, type ChannelzModule, type Kind, onUnregister } from "./channelz-module.ts";
+import { ask, type ChannelzModule, type GrpcJsKind, onUnregister } from "./channelz-module.ts";
 import {
   callsAndTrace,
   type ChannelReply,
@@ -21,6 +21,13 @@ import {
 
 const feedSize = 100;
 
+/** Our entity for one of grpc-js's, with the tables that hold it. */
+interface StandIn {
+  entity: Entity;
+  tables: Table<Entity>[];
+}
+
+/** A paging method of grpc-js's channelz. */
 interface List {
   method: string;
   startField: string;
@@ -55,8 +62,8 @@ export function mirrorOf(module: ChannelzModule): Mirror {
 
 class Mirror {
   private showsAll = false;
-  /** By grpc-js's ids, which count from 1 for each kind. */
-  private readonly known: Record<Kind, Map<number, { entity: Entity; tables: Table<Entity>[] }>> = {
+  /** The keys are grpc-js's ids, which count from 1 for each kind. */
+  private readonly known: Record<GrpcJsKind, Map<number, StandIn>> = {
     channel: new Map(),
     subchannel: new Map(),
     server: new Map(),
@@ -65,8 +72,9 @@ class Mirror {
 
   constructor(private readonly module: ChannelzModule) {
     onUnregister(module, (kind, theirId) => {
-      const entry = this.known[kind].get(theirId);
-      for (const table of entry?.tables ?? []) table.delete(entry!.entity.id);
+      const standIn = this.known[kind].get(theirId);
+      if (standIn === undefined) return;
+      for (const table of standIn.tables) table.delete(standIn.entity.id);
       this.known[kind].delete(theirId);
     });
   }
@@ -96,10 +104,11 @@ class Mirror {
     }));
   }
 
-  private server(server_id: number): void {
+  private server(theirId: number): void {
     const sockets = new Table<Socket>();
-    addFeed(sockets, this.feed(lists.sockets, (id) => this.socket(id, sockets), { server_id }));
-    this.take<Server, ServerReply>("server", server_id, [registry().servers], (reply) => ({
+    const scope = { server_id: theirId };
+    addFeed(sockets, this.feed(lists.sockets, (id) => this.socket(id, sockets), scope));
+    this.take<Server, ServerReply>("server", theirId, [registry().servers], (reply) => ({
       name: "grpc-js",
       ...callsAndTrace(reply.data, (event) => this.childOf(event)),
       listenSockets: reply.listen_socket.flatMap((ref) => this.socket(ref.socket_id) ?? []),
@@ -128,7 +137,7 @@ class Mirror {
 
   /** The stand-in for an entity, made at first need. Undefined if the entity is gone. */
   private take<T extends Entity, Reply>(
-    kind: Kind,
+    kind: GrpcJsKind,
     theirId: number,
     tables: Table<T>[],
     fieldsOf: (reply: Reply) => Omit<T, "id">,
@@ -143,20 +152,24 @@ class Mirror {
     return Object.assign(entity, fieldsOf(first));
   }
 
-  /** Made apart from `take`, so that it does not keep the first reply alive. */
-  private refresher<Reply>(kind: Kind, theirId: number, fieldsOf: (reply: Reply) => object) {
+  /** This is apart from `take`, where the closure would keep the first reply alive. */
+  private refresher<Reply>(
+    kind: GrpcJsKind,
+    theirId: number,
+    fieldsOf: (reply: Reply) => object,
+  ): () => void {
     return (): void => {
       const reply = this.read<Reply>(kind, theirId);
       if (reply) Object.assign(this.known[kind].get(theirId)!.entity, fieldsOf(reply));
     };
   }
 
-  private read<Reply>(kind: Kind, theirId: number): Reply | undefined {
+  private read<Reply>(kind: GrpcJsKind, theirId: number): Reply | undefined {
     const method = `Get${kind[0].toUpperCase()}${kind.slice(1)}`;
-    return ask<Record<Kind, Reply>>(this.module, method, { [`${kind}_id`]: theirId })?.[kind];
+    return ask<Record<GrpcJsKind, Reply>>(this.module, method, { [`${kind}_id`]: theirId })?.[kind];
   }
 
-  /** Takes in a page of grpc-js's at a time, and goes on from there when it has made more. */
+  /** Each call of the feed takes in one page of a list, from where the call before it stopped. */
   private feed(list: List, take: (theirId: number) => void, scope?: object): Feed {
     let start = 0;
     return () => {

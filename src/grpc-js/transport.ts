@@ -35,6 +35,7 @@ export interface GrpcJsTransport extends Transport, Disposable {
   close(): void;
 }
 
+/** Closes the channel of a client that was garbage collected while open. */
 const dropped = processState(
   "droppedGrpcJsClients",
   () => new FinalizationRegistry<ChannelInterface>((channel) => channel.close()),
@@ -66,7 +67,10 @@ export function createGrpcJsTransport(options: GrpcJsTransportOptions): GrpcJsTr
   warnOfUnguardedSessions();
   const transport = new GrpcJsChannelTransport(client, options);
   dropped().register(client, client.getChannel(), client);
-  const close = (): void => void (dropped().unregister(client) && client.close());
+  function close(): void {
+    const wasOpen = dropped().unregister(client);
+    if (wasOpen) client.close();
+  }
   // The functions are bound, since an app may spread the result or take them off it.
   return {
     unary: transport.unary.bind(transport),
