@@ -1,4 +1,8 @@
-/** Reads the dump of grpc-js-xds's own CSDS, and corrects it where it departs from gRFC A40. */
+/**
+ * Reads the dump of grpc-js-xds's own CSDS, and corrects it where it departs from gRFC A40. The shared
+ * client's bootstrap is a private part of grpc-js-xds 1.14, and tests/xds/scope.test.js fails when it
+ * moves.
+ */
 import { create, fromBinary } from "@bufbuild/protobuf";
 import type { Server, ServiceDefinition, UntypedServiceImplementation } from "@grpc/grpc-js";
 import {
@@ -37,6 +41,7 @@ function correct(resource: ClientConfig_GenericXdsConfig): void {
   }
 }
 
+/** grpc-js hands out its admin services only to a server, so this poses as one to call CSDS. */
 function dump({ grpc }: Engine): ClientConfig[] {
   let configs: ClientConfig[] = [];
   function addService(definition: ServiceDefinition, handlers: UntypedServiceImplementation): void {

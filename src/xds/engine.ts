@@ -7,7 +7,7 @@ import { createRequire } from "node:module";
 export interface Engine {
   grpc: typeof grpc;
   xds: typeof xds;
-  /** The xDS client itself, for what the package's own CSDS leaves out. */
+  /** The xDS client's module, a private part of grpc-js-xds 1.14, for what its CSDS leaves out. */
   internals: typeof internals;
 }
 

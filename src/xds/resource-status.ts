@@ -2,6 +2,8 @@
  * grpc-js-xds skips a resource that equals the one it holds, and so leaves its status behind: after
  * a rollback it would read NACKED for ever. This brings the status up to date after each response.
  * Only CSDS reads what is written here, so the client behaves as before.
+ *
+ * It patches private parts of grpc-js-xds 1.14, and tests/xds/csds.test.js fails when one moves.
  */
 import type { XdsClient } from "@grpc/grpc-js-xds/build/src/xds-client.js";
 import type { Engine } from "./engine.ts";
@@ -10,7 +12,7 @@ type ResourceType = NonNullable<ReturnType<XdsClient["getResourceType"]>>;
 type RawResource = Parameters<ResourceType["decode"]>[1];
 
 const watchedTypes = new WeakSet<ResourceType>();
-/** The resource that arrived again, by the parsed one that the client kept instead. */
+/** Maps a parsed resource that the client holds to the equal one that has since arrived. */
 const resent = new WeakMap<object, RawResource>();
 
 export function keepStatusCurrent({ XdsClient: { prototype } }: Engine["internals"]): void {
@@ -31,7 +33,10 @@ function watchComparisons(type: ResourceType): void {
   const { decode, resourcesEqual } = type;
   let latest: RawResource;
   watchedTypes.add(type);
-  type.decode = (context, raw) => decode.call(type, context, latest = raw);
+  type.decode = (context, raw) => {
+    latest = raw;
+    return decode.call(type, context, raw);
+  };
   type.resourcesEqual = (held, arrived) => {
     const equal = resourcesEqual.call(type, held, arrived);
     if (equal && held) resent.set(held, latest);
