@@ -12,10 +12,10 @@ import { recordUnknownPath } from "../observe/unknown-path.ts";
 import { ValuesWith } from "../observe/values.ts";
 import { type CorsOptions, createCors, withCors } from "../protocol/cors.ts";
 import { errorResponse, notFoundResponse } from "../protocol/error-response.ts";
-import { fromReadableStream, toReadableStream } from "./bodies.ts";
-import { allowSilence, peerOf } from "./runtimes.ts";
 import { pathPrefix } from "../protocol/path-prefix.ts";
 import { type RequestHead, wireOfRequest } from "../protocol/wire.ts";
+import { fromReadableStream, toReadableStream } from "./bodies.ts";
+import { allowSilence, peerOf } from "./runtimes.ts";
 
 /** Options for {@linkcode connectFetchAdapter}, beside those of Connect's router. */
 export interface ConnectFetchAdapterOptions<Info = unknown> extends ConnectRouterOptions {
@@ -62,16 +62,16 @@ export function connectFetchAdapter<Info = unknown>(
     const path = new URL(request.url).pathname;
     const handler = handlers.get(path);
     if (handler === undefined && options.fallback) return options.fallback(request, info as Info);
-    const preflight = cors?.preflight(request.method, (name) => request.headers.get(name));
+    const header = (name: string): string | null => request.headers.get(name);
+    const preflight = cors?.preflight(request.method, header);
     if (preflight) return new Response(null, preflight);
     const head = { method: request.method, header: request.headers };
     if (wireOfRequest(head) === "grpc") return refuseNativeGrpc(head);
 
     const abort = new AbortController();
+    const connection = { peer: peerOf(request, info) };
     let response: UniversalServerResponse;
     if (handler === undefined) {
-      const header = (name: string): string | null => request.headers.get(name);
-      const connection = { peer: peerOf(request, info) };
       recordUnknownPath({ method: request.method, path, header, connection });
       response = notFoundResponse(head, path);
     } else {
@@ -86,10 +86,10 @@ export function connectFetchAdapter<Info = unknown>(
         url: request.url,
         body: fromReadableStream(request.body),
         signal: abort.signal,
-        contextValues: new ValuesWith(connectionKey, { peer: peerOf(request, info) }, values),
+        contextValues: new ValuesWith(connectionKey, connection, values),
       });
     }
-    const headers = withCors(response.header, cors, request.headers.get("origin"));
+    const headers = withCors(response.header, cors, header("origin"));
     const body = response.body ? toReadableStream(response.body, abort) : null;
     return new Response(body, { status: response.status, headers });
   };

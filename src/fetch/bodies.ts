@@ -1,5 +1,5 @@
-import { inWorkerd } from "../runtime/workerd.ts";
 import type { Body } from "../protocol/body.ts";
+import { inWorkerd } from "../runtime/workerd.ts";
 
 /** Leaves the stream unlocked until it is read, and uncancelled after, so an error can be sent. */
 export function fromReadableStream(stream: ReadableStream<Uint8Array> | null): Body {
@@ -8,7 +8,8 @@ export function fromReadableStream(stream: ReadableStream<Uint8Array> | null): B
       let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
       return {
         async next(): Promise<IteratorResult<Uint8Array>> {
-          const result = await (reader ??= stream?.getReader())?.read();
+          reader ??= stream?.getReader();
+          const result = await reader?.read();
           return result?.done === false ? result : { done: true, value: undefined };
         },
       };
@@ -16,7 +17,7 @@ export function fromReadableStream(stream: ReadableStream<Uint8Array> | null): B
   };
 }
 
-/** Reads ahead of the client by nothing, and aborts the call when the client goes away. */
+/** Reads the body only as the client asks for it, and aborts the call when the client goes away. */
 export function toReadableStream(body: Body, abort: AbortController): ReadableStream<Uint8Array> {
   const source = body[Symbol.asyncIterator]();
   // A handler that is parked at a `yield` runs its `finally` blocks only if it is told to stop.
@@ -25,7 +26,7 @@ export function toReadableStream(body: Body, abort: AbortController): ReadableSt
   else abort.signal.addEventListener("abort", stop);
   return new ReadableStream({
     async pull(controller): Promise<void> {
-      // workerd drops a response that waits on no I/O, as one that waits for an event does.
+      // workerd drops a response that waits on no I/O, such as an idle watch. A timer counts as I/O.
       const keepAlive = inWorkerd() ? setInterval(() => {}, 30_000) : undefined;
       const result = await source.next().finally(() => clearInterval(keepAlive));
       if (result.done) controller.close();

@@ -15,7 +15,7 @@ export interface Certificate {
 }
 
 /** A DER value (X.690). */
-interface Value {
+interface DerValue {
   tag: number;
   bytes: Uint8Array;
 }
@@ -44,7 +44,7 @@ const altNamesOid = "2.5.29.17";
 export function decodeCertificate(bytes: Uint8Array): Certificate | undefined {
   if (bytes.length === 0) return undefined;
   try {
-    const [certificate] = values(bytes[0] === 0x30 ? bytes : fromPem(bytes));
+    const [certificate] = readValues(bytes[0] === 0x30 ? bytes : fromPem(bytes));
     const fields = inside(inside(certificate)[0]);
     const [serial, , issuer, validity, subject] = fields.filter(({ tag }) => tag !== tags.version);
     const [notBefore, notAfter] = inside(validity).map(toTime);
@@ -68,29 +68,36 @@ function fromPem(bytes: Uint8Array): Uint8Array {
   return Uint8Array.from(atob(base64), (char) => char.charCodeAt(0));
 }
 
-function values(bytes: Uint8Array): Value[] {
-  const found: Value[] = [];
+function readValues(bytes: Uint8Array): DerValue[] {
+  const found: DerValue[] = [];
   for (let at = 0; at < bytes.length;) {
     const tag = bytes[at++];
     let length = bytes[at++];
     if (length > 127) {
-      length = bytes.subarray(at, at += length - 128).reduce((sum, byte) => sum * 256 + byte, 0);
+      // In the long form, the first byte says how many more bytes hold the length.
+      const digits = bytes.subarray(at, at + length - 128);
+      at += length - 128;
+      length = digits.reduce((sum, byte) => sum * 256 + byte, 0);
     }
-    if (!(at + length <= bytes.length)) throw new RangeError("a DER value is cut off");
-    found.push({ tag, bytes: bytes.subarray(at, at += length) });
+    if (length === undefined || at + length > bytes.length) {
+      throw new RangeError("a DER value is cut off");
+    }
+    found.push({ tag, bytes: bytes.subarray(at, at + length) });
+    at += length;
   }
   return found;
 }
 
-function inside({ bytes }: Value): Value[] {
-  return values(bytes);
+function inside({ bytes }: DerValue): DerValue[] {
+  return readValues(bytes);
 }
 
-function toText({ tag, bytes }: Value): string {
+function toText({ tag, bytes }: DerValue): string {
   return new TextDecoder(tag === tags.bmpString ? "utf-16be" : "utf-8").decode(bytes);
 }
 
-function toOid({ bytes }: Value): string {
+/** X.690, 8.19: each arc is in base 128, and the first holds two arcs as 40 * a + b. */
+function toOid({ bytes }: DerValue): string {
   const arcs = [0];
   for (const byte of bytes) {
     arcs.push(arcs.pop()! * 128 + (byte & 127));
@@ -100,21 +107,22 @@ function toOid({ bytes }: Value): string {
   return [first, arcs[0] - 40 * first, ...arcs.slice(1, -1)].join(".");
 }
 
-function toTime(value: Value): number {
+function toTime(value: DerValue): number {
   const text = toText(value);
-  const century = value.tag !== tags.utcTime ? "" : text < "50" ? "20" : "19";
-  const digits = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)Z$/.exec(century + text);
-  return digits ? Date.parse(digits[0].replace(/(....)(..)(..)(..)(..)/, "$1-$2-$3T$4:$5:")) : NaN;
+  // RFC 5280, 4.1.2.5: the two-digit year of a UTCTime is from 1950 to 2049.
+  const century = text < "50" ? "20" : "19";
+  const full = value.tag === tags.utcTime ? century + text : text;
+  const pattern = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)Z$/;
+  return pattern.test(full) ? Date.parse(full.replace(pattern, "$1-$2-$3T$4:$5:$6Z")) : NaN;
 }
 
-function toName(name: Value): string {
-  return inside(name).flatMap(inside).map(inside)
-    .map(([type, value]) => `${attributes[toOid(type)] ?? toOid(type)}=${toText(value)}`).join(
-      ", ",
-    );
+function toName(name: DerValue): string {
+  const parts = inside(name).flatMap(inside).map(inside)
+    .map(([type, value]) => `${attributes[toOid(type)] ?? toOid(type)}=${toText(value)}`);
+  return parts.join(", ");
 }
 
-function toAltNames(extensions: Value | undefined): string[] {
+function toAltNames(extensions: DerValue | undefined): string[] {
   if (!extensions) return [];
   return inside(inside(extensions)[0]).map(inside)
     .filter(([type]) => toOid(type) === altNamesOid)

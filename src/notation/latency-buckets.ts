@@ -24,7 +24,10 @@ export function percentileOf(
 ): number {
   let rank = Math.ceil(total * percent / 100);
   let bucket = 0;
-  while ((rank -= counts[bucket]) > 0) bucket++;
+  while (rank > counts[bucket]) {
+    rank -= counts[bucket];
+    bucket++;
+  }
   return Math.min(maxMs, midpointOf(bucket));
 }
 
