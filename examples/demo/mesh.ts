@@ -13,7 +13,8 @@ export async function runMesh(port: number, signal: AbortSignal): Promise<void> 
   const route = (): void => plane.route("payments", "payments-blue", [port]);
   route();
   using transport = createGrpcJsTransport({ target: "xds:///payments" });
-  const charge = () => createClient(Payments, transport).charge({ cents: 100 }, { signal });
+  const charge = (): Promise<unknown> =>
+    createClient(Payments, transport).charge({ cents: 100 }, { signal });
   await charge().catch(() => {});
   let updates = 0;
   await Promise.all([

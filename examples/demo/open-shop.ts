@@ -1,6 +1,6 @@
 import { createClient } from "@connectrpc/connect";
 import { type Admin, adminRoutes } from "connect-admin";
-import { openChannel, serve } from "connect-admin/node";
+import { openChannel, serve, type Server } from "connect-admin/node";
 import { Payments, Shop } from "../gen/demo/v1/shop_pb.ts";
 import { createShop } from "./shop.ts";
 
@@ -46,6 +46,6 @@ export async function openShop(settings: ShopSettings): Promise<OpenShop> {
   };
 }
 
-export function portOf({ addresses }: Awaited<ReturnType<typeof serve>>): number {
+export function portOf({ addresses }: Server): number {
   return (addresses[0] as { port: number }).port;
 }

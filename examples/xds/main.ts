@@ -5,7 +5,7 @@
 import { createClient } from "@connectrpc/connect";
 import { adminRoutes } from "connect-admin";
 import { createGrpcJsTransport } from "connect-admin/grpc-js";
-import { serve } from "connect-admin/node";
+import { serve, type Server } from "connect-admin/node";
 import { ClientStatusDiscoveryService, configDump } from "connect-admin/schemas";
 import { enableXds } from "connect-admin/xds";
 import process from "node:process";
@@ -14,7 +14,7 @@ import { startControlPlane } from "./control-plane.ts";
 
 enableXds();
 
-async function startBackend(color: string) {
+async function startBackend(color: string): Promise<{ server: Server; port: number }> {
   const server = await serve({
     listen: { port: 0 },
     routes(router) {
@@ -36,8 +36,8 @@ const greeter = createClient(Greeter, transport);
 for (const [color, { port }] of Object.entries({ blue, green })) {
   plane.route("greeter", color, [port]);
   // Config arrives in its own time, so calls go to the old backend until it has.
-  let greeting: string;
-  do ({ greeting } = await greeter.greet({ name: "Ada" })); while (!greeting.startsWith(color));
+  let greeting = "";
+  while (!greeting.startsWith(color)) greeting = (await greeter.greet({ name: "Ada" })).greeting;
   console.log(greeting);
 }
 

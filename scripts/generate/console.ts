@@ -57,18 +57,14 @@ function hashOf(text: string): string {
 
 /** The licences ask that their notices travel with every copy, and the page is one. */
 async function notices(): Promise<string> {
-  const read = (path: string) => Deno.readTextFile(`node_modules/${path}`);
-  const header = async (path: string) =>
+  const read = (path: string): Promise<string> => Deno.readTextFile(`node_modules/${path}`);
+  const header = async (path: string): Promise<string> =>
     /^(\/\/.*\n)+/.exec(await read(path))![0].replace(/^\/\/ ?/gm, "");
   const texts = {
     "Preact": await read("preact/LICENSE"),
-    "Connect for ECMAScript": await header(
-      "@connectrpc/connect/dist/esm/code.js",
-    ),
+    "Connect for ECMAScript": await header("@connectrpc/connect/dist/esm/code.js"),
     "Protobuf-ES": await header("@bufbuild/protobuf/dist/esm/create.js"),
-    "Protobuf-ES, varint.js": await header(
-      "@bufbuild/protobuf/dist/esm/wire/varint.js",
-    ),
+    "Protobuf-ES, varint.js": await header("@bufbuild/protobuf/dist/esm/wire/varint.js"),
   };
   const all = Object.entries(texts).map(([name, text]) => `${name}\n\n${text.trim()}`);
   // An HTML parser turns CRLF into LF, after which the script would not match its hash.
