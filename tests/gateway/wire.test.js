@@ -139,7 +139,10 @@ Deno.test("a trailers-only error arrives once, and its cookie stays out of the b
 
 const grpcHead = { "content-type": "application/grpc" };
 const reset = (code) => (stream) => stream.close(http2.constants[`NGHTTP2_${code}`]);
-const plain = (headers, body = "<html>") => (stream) => (stream.respond(headers), stream.end(body));
+const plain = (headers, body = "<html>") => (stream) => {
+  stream.respond(headers);
+  stream.end(body);
+};
 const faults = {
   "no trailers": [Code.Internal, /no grpc-status/, plain(grpcHead, frame())],
   "no status in the trailers": [
@@ -263,12 +266,16 @@ Deno.test("a request that is cut off never looks complete to the backend", async
   await using front = await startGateway({ backend: server.backend });
   const abort = new AbortController();
   const native = nativeCall(front, {}, { signal: abort.signal });
-  for (const [start, leave] of [[() => native, () => abort.abort()], [() => open(front)]]) {
+  const callers = [
+    [() => native, () => abort.abort()],
+    [() => open(front), (request) => request.destroy()],
+  ];
+  for (const [start, leave] of callers) {
     backendStream = undefined;
     const request = start();
     request.write(frame("first"));
     await eventually(() => assert(backendStream.readableDidRead));
-    leave ? leave() : request.destroy();
+    leave(request);
     await eventually(() => assert(backendStream.destroyed));
     assert.equal(backendStream.rstCode, http2.constants.NGHTTP2_CANCEL);
     assert(!endedInOrder);

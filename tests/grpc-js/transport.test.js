@@ -17,6 +17,8 @@ import { collect, streamOf } from "../support/streams.js";
 import { frame } from "../support/transports.js";
 import { startGrpcJsServer } from "./server.js";
 
+alsoOnNode(import.meta);
+
 /** A Connect backend with these methods in place of Echo's, and a client for it over grpc-js. */
 async function connect(methods = {}, options = {}) {
   const server = await listenHttp2({
@@ -30,7 +32,10 @@ async function connect(methods = {}, options = {}) {
     target,
     transport,
     client: createClient(Echo, transport),
-    [Symbol.asyncDispose]: () => (transport.close(), server[Symbol.asyncDispose]()),
+    async [Symbol.asyncDispose]() {
+      transport.close();
+      await server[Symbol.asyncDispose]();
+    },
   };
 }
 
@@ -59,7 +64,10 @@ Deno.test("all four kinds of method work, with empty and large messages", async 
     }
   }
   const answers = [];
-  for await (const { text } of client.bidi(requests())) answered(answers.push(text));
+  for await (const { text } of client.bidi(requests())) {
+    answers.push(text);
+    answered();
+  }
   assert.deepEqual(answers, ["a", "b"]);
 });
 
@@ -108,8 +116,7 @@ Deno.test("an error keeps its code, message, metadata and details", async () => 
   }
 });
 
-// On Deno the trailers overtake the messages, which grpc-js then drops.
-Deno.test("the messages before an error arrive, and then the error", nodeOnly, async () => {
+Deno.test("the messages before an error arrive, and then the error", async () => {
   await using backend = await connect();
   const seen = [];
   await assert.rejects(async () => {
@@ -134,9 +141,10 @@ Deno.test("a deadline reaches the backend and ends the call", async () => {
 
 Deno.test("an abort, or a request stream that throws, cancels the backend's call", async () => {
   const signals = [];
-  const noting = (method) => (request, context) => (
-    signals.push(context.signal), method(request, context)
-  );
+  const noting = (method) => (request, context) => {
+    signals.push(context.signal);
+    return method(request, context);
+  };
   await using backend = await connect({
     unary: noting(echo.unary),
     serverStream: noting(echo.serverStream),
@@ -281,7 +289,7 @@ Deno.test("credentials bring TLS, and the socket shows it", async () => {
   assert.deepEqual(new Uint8Array(tls.remoteCertificate), der);
 });
 
-Deno.test("it is in channelz once, with or without observeGrpcJs, and in Insight", async () => {
+Deno.test("a transport is in channelz once, with or without observeGrpcJs, and in Insight", async () => {
   await using backend = await connect({}, { channelOptions: { "grpc.enable_channelz": 0 } });
   const { client, target, transport } = backend;
   await client.unary({});
@@ -332,8 +340,6 @@ Deno.test("a target that cannot work is refused at once", () => {
   assert.throws(() => createGrpcJsTransport({ target: "xds:///a" }), /call enableXds\(\)/);
   assert.deepEqual(channelsTo("xds:///a"), []);
 });
-
-alsoOnNode(import.meta);
 
 Deno.test("messages before an error all arrive, however slowly they are read", async () => {
   await using server = await serveEcho();

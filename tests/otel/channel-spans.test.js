@@ -23,6 +23,8 @@ Deno.test("an attempt of openChannel has the messages that its server saw", asyn
   await using server = await serveEcho();
   for (const options of everyProtocol) {
     for (const [attempt, served] of await spanPairs(tracing, server.client(options))) {
+      assert.equal(eventsOf(attempt, "Outbound message").length, 1);
+      assert.notEqual(eventsOf(attempt, "Inbound message").length, 0);
       assert.deepEqual(eventsOf(attempt, "Outbound message"), eventsOf(served, "Inbound message"));
       assert.deepEqual(eventsOf(attempt, "Inbound message"), eventsOf(served, "Outbound message"));
     }

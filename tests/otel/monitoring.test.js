@@ -5,6 +5,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { connect } from "node:http2";
 import { join } from "node:path";
 import dashboard from "../../monitoring/dashboard.json" with { type: "json" };
+import { faultCodes, statusNames } from "../../src/notation/status-names.ts";
 import { Echo } from "../support/echo.js";
 import { eventually } from "../support/eventually.js";
 import { run, startOn } from "../support/program.js";
@@ -28,6 +29,12 @@ Deno.test("promtool passes the rules, and sees each alert fire", needs("promtool
     namesIn(tests, /alertname: (\w+)\n.*\n +exp_alerts:\n/g),
     namesIn(rules, /- alert: (\w+)/g),
   );
+});
+
+Deno.test("the rules and the dashboard take the same statuses for faults as the library", () => {
+  const queries = [rules, ...panels.flatMap(({ targets }) => targets).map(({ expr }) => expr)];
+  const lists = [...queries.join("\n").matchAll(/grpc_status=~"(.*?)"/g)].map(([, list]) => list);
+  assert.deepEqual([...new Set(lists)], [faultCodes.map((code) => statusNames[code]).join("|")]);
 });
 
 async function startReplica(stack, runtime, ...args) {
@@ -76,7 +83,7 @@ function keepLoading(stack, replicas) {
 }
 
 Deno.test(
-  "Prometheus, on three replicas of which one is bad",
+  "the dashboard and the alerts find the one bad replica of three",
   needs("prometheus", "node"),
   async (t) => {
     await using stack = new AsyncDisposableStack();

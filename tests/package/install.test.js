@@ -32,7 +32,7 @@ function tsc(project, ...args) {
 }
 
 // Building is slow, so every step uses the one package that the install from git builds.
-Deno.test("outside the checkout", needs("node", "node24", "npm", "git"), async (t) => {
+Deno.test("the package works when installed", needs("node", "node24", "npm", "git"), async (t) => {
   const scratch = Deno.makeTempDirSync();
   using _ = { [Symbol.dispose]: () => Deno.removeSync(scratch, { recursive: true }) };
   const node = tool("node");

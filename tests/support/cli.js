@@ -31,7 +31,10 @@ export function startCli(args, { env = {}, tty = false, columns = 120, rows = 30
     stderr: stream("stderr"),
   });
   const exited = run(args, io).then((code) => ({ code, ...output }));
-  const stop = () => (io.emit("SIGINT"), exited);
+  function stop() {
+    io.emit("SIGINT");
+    return exited;
+  }
   return {
     output,
     exited,

@@ -115,7 +115,8 @@ async function play(side, call) {
       response.on("end", resolve).on("close", resolve).on("data", (chunk) => {
         chunks.push(chunk);
         if (call.isSlowReader && chunks.length < 3) {
-          setTimeout(() => response.resume(), 2, response.pause());
+          response.pause();
+          setTimeout(() => response.resume(), 2);
         }
       });
     });

@@ -46,32 +46,36 @@ Deno.test("no Envoy code is bundled with the other server entries", async () => 
   }
 });
 
-Deno.test("without the optional packages, it is the call that fails", needs("node"), async () => {
-  const app = mkdtempSync(join(tmpdir(), "no-xds-"));
-  try {
-    mkdirSync(join(app, "node_modules"));
-    for (const scope of ["@bufbuild", "@connectrpc"]) {
-      symlinkSync(join(root, "node_modules", scope), join(app, "node_modules", scope));
+Deno.test(
+  "without the optional packages, the import works and enableXds says what to install",
+  needs("node"),
+  async () => {
+    const app = mkdtempSync(join(tmpdir(), "no-xds-"));
+    try {
+      mkdirSync(join(app, "node_modules"));
+      for (const scope of ["@bufbuild", "@connectrpc"]) {
+        symlinkSync(join(root, "node_modules", scope), join(app, "node_modules", scope));
+      }
+      await bundle(source("src/xds/mod.ts"), { outfile: join(app, "xds.js") });
+      writeFileSync(join(app, "package.json"), '{ "type": "module" }');
+      writeFileSync(
+        join(app, "main.js"),
+        'import { enableXds } from "./xds.js"; try { enableXds() } catch (e) { console.log(e.message) }',
+      );
+      const options = { cwd: app };
+      const onNode = await run(tool("node"), ["main.js"], options);
+      assert.match(
+        onNode.stdout,
+        /run "npm install @grpc\/grpc-js @grpc\/grpc-js-xds"/,
+        onNode.stderr,
+      );
+      const onDeno = await run(process.execPath, ["run", "-A", "main.js"], options);
+      assert.match(onDeno.stdout, /run "deno add --npm @grpc\/grpc-js /, onDeno.stderr);
+    } finally {
+      rmSync(app, { recursive: true });
     }
-    await bundle(source("src/xds/mod.ts"), { outfile: join(app, "xds.js") });
-    writeFileSync(join(app, "package.json"), '{ "type": "module" }');
-    writeFileSync(
-      join(app, "main.js"),
-      'import { enableXds } from "./xds.js"; try { enableXds() } catch (e) { console.log(e.message) }',
-    );
-    const options = { cwd: app };
-    const onNode = await run(tool("node"), ["main.js"], options);
-    assert.match(
-      onNode.stdout,
-      /run "npm install @grpc\/grpc-js @grpc\/grpc-js-xds"/,
-      onNode.stderr,
-    );
-    const onDeno = await run(process.execPath, ["run", "-A", "main.js"], options);
-    assert.match(onDeno.stdout, /run "deno add --npm @grpc\/grpc-js /, onDeno.stderr);
-  } finally {
-    rmSync(app, { recursive: true });
-  }
-});
+  },
+);
 
 for (const runtime of ["deno", "node"]) {
   Deno.test(`the example follows a route change on ${runtime}`, needs("node"), async () => {
