@@ -2,7 +2,6 @@
 import type { Attributes, Counter, Histogram, Meter } from "@opentelemetry/api";
 import { statusNames } from "../notation/status-names.ts";
 import type { Call, CallListener } from "../registry/calls.ts";
-import { readClock } from "../registry/clock.ts";
 import type { MethodStats, Side, Traffic } from "../registry/methods.ts";
 
 // deno-fmt-ignore
@@ -30,26 +29,32 @@ interface Labels {
   byCode: Attributes[];
 }
 
+/** The end of a call whose id is below `firstCallId` is left out, as its start was not recorded. */
 export function callRecorder(
   meter: Meter,
   traffic: ReadonlySet<Traffic>,
   targetLabel: (target: string) => string,
+  firstCallId: number,
 ): CallListener {
   const sides: Record<Side, Instruments> = {
     server: instruments(meter, "server", "call"),
     client: instruments(meter, "client", "attempt"),
   };
-  const clientCalls = seconds(meter, "grpc.client.call.duration", "Time taken by a client call");
+  const clientCalls = durationHistogram(
+    meter,
+    "grpc.client.call.duration",
+    "Time taken by a client call",
+  );
   const labels = new Map<MethodStats, Labels>();
-  const since = readClock();
 
-  /** From `stats`, not from the call's method, because the registry caps how many there are. */
+  /** The labels come from `stats` and not from the call's method, because `stats` are capped. */
   function labelsOf({ stats }: Call): Labels {
     let found = labels.get(stats);
     if (found === undefined) {
       const started: Attributes = { "grpc.method": stats.name };
-      if (stats.side === "client") started["grpc.target"] = targetLabel(stats.target || "other");
-      labels.set(stats, found = { started, byCode: [] });
+      if (stats.side === "client") started["grpc.target"] = targetLabel(stats.target);
+      found = { started, byCode: [] };
+      labels.set(stats, found);
     }
     return found;
   }
@@ -61,7 +66,7 @@ export function callRecorder(
     },
     finished(call): void {
       // An end without a start would make "started minus ended" wrong for ever.
-      if (call.startClock < since || !traffic.has(call.method.traffic)) return;
+      if (call.id < firstCallId || !traffic.has(call.method.traffic)) return;
       const { duration, sent, received } = sides[call.method.side];
       const { started, byCode } = labelsOf(call);
       const ended = byCode[call.code!] ??= { ...started, "grpc.status": statusNames[call.code!] };
@@ -86,13 +91,13 @@ function instruments(meter: Meter, side: Side, noun: "call" | "attempt"): Instru
       description: `Number of ${side} ${noun}s started`,
       unit: `{${noun}}`,
     }),
-    duration: seconds(meter, `${prefix}.duration`, `Time taken by a ${side} ${noun}`),
+    duration: durationHistogram(meter, `${prefix}.duration`, `Time taken by a ${side} ${noun}`),
     sent: size("sent", "sent"),
     received: size("rcvd", "received"),
   };
 }
 
-function seconds(meter: Meter, name: string, description: string): Histogram {
+function durationHistogram(meter: Meter, name: string, description: string): Histogram {
   const advice = { explicitBucketBoundaries: latencyBuckets };
   return meter.createHistogram(name, { description, unit: "s", advice });
 }
