@@ -1,4 +1,4 @@
-# Prometheus rules for the metrics of exportMetrics. docs/metrics.md says how to load them.
+# Prometheus rules for the metrics of exportMetrics. docs/telemetry.md says how to load them.
 #
 # A job is taken to be one service, and an instance one of its processes. The label "finding" tells
 # an alert that names a cause from one that reports a symptom. A rate above 5 / 300 means more than
