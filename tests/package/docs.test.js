@@ -55,6 +55,18 @@ Deno.test("every link in the manual leads somewhere, and the README lists every 
   }
 });
 
+Deno.test("every page that the code or the alert rules name exists", () => {
+  const files = ["src", "monitoring", "examples"].flatMap((folder) =>
+    readdirSync(join(root, folder), { recursive: true }).map((name) => join(folder, name))
+  ).filter((file) => /\.(tsx?|yml|json)$/.test(file));
+  const named = files.flatMap((file) =>
+    [...readFileSync(join(root, file), "utf8").matchAll(/\bdocs\/[\w-]+\.md/g)]
+      .map(([page]) => ({ file, page }))
+  );
+  assert(named.length > 0);
+  assert.deepEqual(named.filter(({ page }) => !existsSync(join(root, page))), []);
+});
+
 Deno.test("every export has a doc comment", async () => {
   const entries = Object.values(jsr.exports).filter((path) => !path.includes("schemas"));
   const { stdout } = await run(Deno.execPath(), ["doc", "--json", ...entries]);
