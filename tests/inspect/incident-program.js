@@ -97,7 +97,14 @@ const incidents = {
     const { url, client } = await backend();
     return { impl: { unary: (request) => (isBroken ? clientOf(url) : client).unary(request) } };
   },
-  blocked: () => ({ impl: { unary: () => (spin(isBroken ? 150 : 0), {}) } }),
+  blocked: () => ({
+    impl: {
+      unary() {
+        if (isBroken) spin(150);
+        return {};
+      },
+    },
+  }),
   heap() {
     const kept = [];
     onBreak.push(() => {

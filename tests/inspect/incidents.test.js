@@ -182,7 +182,7 @@ async function findingsAt(url) {
   return JSON.parse((await cli(url, "doctor", "--json")).stdout);
 }
 
-/** Asks once a second until the first finding fits. Gives all findings, and how long that took. */
+/** Asks once a second until the first finding fits. Gives all findings. */
 async function diagnosed(incident, linking) {
   await using staged = await stage(incident, linking);
   const startedAt = Date.now();
@@ -191,9 +191,8 @@ async function diagnosed(incident, linking) {
     const findings = await findingsAt(staged.url);
     const { rule, summary, evidence = [] } = findings[0] ?? {};
     const text = [`${rule}: ${summary}`, ...evidence].join("\n");
-    const seconds = (Date.now() - startedAt) / 1000;
-    if (incident.first.every((pattern) => pattern.test(text))) return { findings, seconds };
-    if (seconds > 40) assert.fail(JSON.stringify(findings, undefined, 1));
+    if (incident.first.every((pattern) => pattern.test(text))) return findings;
+    if (Date.now() - startedAt > 40_000) assert.fail(JSON.stringify(findings, undefined, 1));
   }
 }
 
@@ -216,19 +215,12 @@ Deno.test("the first finding names the cause", needs("node24"), async (t) => {
   });
   for (const [at, { name }] of runs.entries()) {
     await t.step(name, async () => {
-      const { findings, seconds } = await outcomes[at];
-      if (Deno.env.get("SHOW_FINDINGS")) {
-        console.log(
-          seconds,
-          findings.map(({ summary, evidence, causedBy }) =>
-            causedBy ? `  -> ${summary}` : [summary, ...evidence].join("\n   ")
-          ).join("\n"),
-        );
-      }
+      const findings = await outcomes[at];
       const [first, ...rest] = findings;
-      assert(first.nextStep);
-      assert.deepEqual(rest.filter((each) => isStaged(each) && each.causedBy !== first.key), []);
-      assert.doesNotMatch(first.summary, /backend.*Cacheable/);
+      const shown = JSON.stringify(findings, undefined, 1);
+      assert(first.nextStep, shown);
+      assert(rest.filter(isStaged).every(({ causedBy }) => causedBy === first.key), shown);
+      assert.doesNotMatch(first.summary, /backend.*Cacheable/, shown);
     });
   }
 });
