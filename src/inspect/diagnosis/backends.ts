@@ -1,16 +1,19 @@
 /** Backends that fail or are slow, and the served methods that suffer from them. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatDuration, formatShare, millis } from "../format.ts";
+import { groupBy } from "../group-by.ts";
 import { loneFailingCaller } from "./callers.ts";
 import { isFailing, stuckCallsOf } from "./calls.ts";
 import { deadlineOf, hangs, isLate, missesDeadlines } from "./deadlines.ts";
 import { isEveryday, isFailure, isFault, type MethodView } from "./method-view.ts";
-import { groupBy } from "../group-by.ts";
 import { type Scene, sum } from "./scene.ts";
 import { describeSlowdown, slowdownOf } from "./slowdown.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { isChosenStatus, thrownGroupOf } from "./thrown.ts";
 import { ageOf, counted, describeFailure, listOf, statusOf } from "./wording.ts";
+
+const inferenceNote =
+  "Calls are not linked here, so the methods that it hurts are inferred from counts and times.";
 
 /** The served methods that are known to call any of `outgoing`. */
 function callersOf({ served }: Scene, outgoing: MethodView[]): MethodView[] {
@@ -35,7 +38,7 @@ export function isStarved(scene: Scene, view: MethodView): boolean {
 }
 
 /** Whether trouble with the backend at `target` explains another finding. */
-export function explainedByBackend(scene: Scene, target: string): (other: Suspect) => boolean {
+function explainedByBackend(scene: Scene, target: string): (other: Suspect) => boolean {
   const outgoing = scene.outgoing.filter(({ method }) => method.target === target);
   const failures = sum(outgoing.map((view) => view.count((code) => code !== "OK")));
   const waitedOn = (parent: MethodView): boolean => outgoing.includes(mainWaitOf(scene, parent)!);
@@ -65,12 +68,25 @@ export function explainedByBackend(scene: Scene, target: string): (other: Suspec
 }
 
 /** The served methods whose calls to `target` fail or still wait. */
-export function hurtBy(scene: Scene, target: string): MethodView[] {
+function hurtBy(scene: Scene, target: string): MethodView[] {
   return scene.served.filter(({ method }) =>
     method.dependencies.some((each) =>
       each.target === target && each.recentFailures + each.inFlight > 0
     )
   );
+}
+
+/** Makes a finding about the backend at `target` the cause of what that backend does to calls. */
+export function asBackendFault(scene: Scene, target: string, suspect: Suspect): Suspect {
+  const isInferred = !scene.isLinked && scene.insight.coverage !== undefined &&
+    scene.served.length > 0 && scene.outgoing.some(({ method }) => method.target === target);
+  return {
+    hurts: hurtBy(scene, target),
+    ...suspect,
+    evidence: isInferred ? [...suspect.evidence, inferenceNote] : suspect.evidence,
+    target,
+    explains: explainedByBackend(scene, target),
+  };
 }
 
 /** A backend that rightly refuses what one of our callers sends is not failing. */
@@ -95,7 +111,7 @@ export function failingBackends(scene: Scene): Suspect[] {
     const status = isSlow
       ? `DEADLINE_EXCEEDED: it gives no answer within ${formatDuration(waitedMs)}`
       : lastFailure && statusOf(lastFailure);
-    return {
+    return asBackendFault(scene, target, {
       rule: "backend-failing",
       key: `backend-failing ${target}`,
       severity: worst.reaches(isFault, 0.5) ? "error" : "warning",
@@ -109,25 +125,15 @@ export function failingBackends(scene: Scene): Suspect[] {
           } to ${view.method.name} failed ${scene.lately}.`
         ),
         ...lastFailure ? [describeFailure(lastFailure, scene.now)] : [],
-        ...unlinkedNote(scene),
       ],
       link: worst.link,
       nextStep: /^HTTP \d|content.type|missing status/.test(lastFailure?.message ?? "")
         ? "That answer is no RPC status, so it comes from a proxy on the way. Check the proxy and its route."
         : "Run doctor on that backend.",
       methods: views,
-      target,
-      hurts: hurtBy(scene, target),
       isAboutTime: isSlow,
-      explains: explainedByBackend(scene, target),
-    };
+    });
   });
-}
-
-function unlinkedNote({ isLinked, insight, served }: Scene): string[] {
-  return isLinked || !insight.coverage || served.length === 0 ? [] : [
-    "Calls are not linked here, so the methods that it hurts are inferred from counts and times.",
-  ];
 }
 
 /** How long an outgoing method's calls take now: those that ended, or those that still wait. */
@@ -184,7 +190,7 @@ export function slowBackends(scene: Scene, holdsPlaces: (view: MethodView) => bo
       : `takes ${view.reaches((code) => code !== "OK", 0.5) ? "over " : ""}${
         formatDuration(durationNow(view))
       }`;
-    return [{
+    return [asBackendFault(scene, target, {
       rule: "backend-slow",
       key: `backend-slow ${target}`,
       severity: "warning",
@@ -199,16 +205,13 @@ export function slowBackends(scene: Scene, holdsPlaces: (view: MethodView) => bo
             ? `Callers of ${parent.label} give a deadline of ${formatDuration(deadline)}.`
             : [];
         }),
-        ...unlinkedNote(scene),
       ],
       link: view.link,
       nextStep: "Run doctor on that backend.",
       startedAt: slowdown?.since,
       methods: [view],
-      target,
       hurts: [...parents, ...callersOf(scene, [view])],
       isAboutTime: true,
-      explains: explainedByBackend(scene, target),
-    }];
+    })];
   });
 }

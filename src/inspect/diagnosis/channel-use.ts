@@ -1,8 +1,8 @@
 /** Trouble between this process and a backend that may itself be well. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatDuration, formatRelative, timeOf } from "../format.ts";
-import { explainedByBackend, hurtBy } from "./backends.ts";
 import { groupBy } from "../group-by.ts";
+import { asBackendFault } from "./backends.ts";
 import { type Scene, sum } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { counted, listOf } from "./wording.ts";
@@ -11,18 +11,11 @@ const minQueuedMs = 1000;
 /** A pool of channels that has just started is smaller than this. */
 const minNewChannels = 20;
 
-function aboutBackend(
-  scene: Scene,
-  target: string,
-): Pick<Suspect, "target" | "hurts" | "explains"> {
-  return { target, hurts: hurtBy(scene, target), explains: explainedByBackend(scene, target) };
-}
-
 export function silentConnections(scene: Scene): Suspect[] {
   return [...groupBy(scene.insight.silentConnections, ({ target }) => target)].map(
     ([target, all]) => {
       const since = Math.min(...all.map((each) => timeOf(each.since) ?? scene.now));
-      return {
+      return asBackendFault(scene, target, {
         rule: "connection-silent",
         key: `connection-silent ${target}`,
         severity: "error",
@@ -37,8 +30,7 @@ export function silentConnections(scene: Scene): Suspect[] {
           "The network drops its packets, or the backend is frozen. Set pingIntervalMs on the " +
           "channel, so that it replaces such a connection.",
         startedAt: since,
-        ...aboutBackend(scene, target),
-      };
+      });
     },
   );
 }
@@ -50,7 +42,7 @@ export function queuedCalls(scene: Scene): Suspect[] {
     const holders = scene.outgoing.filter(({ method }) =>
       method.target === target && (method.stats?.inFlight ?? 0n) > method.queued
     );
-    return {
+    return asBackendFault(scene, target, {
       rule: "calls-queued",
       key: `calls-queued ${target}`,
       severity: "warning",
@@ -74,8 +66,7 @@ export function queuedCalls(scene: Scene): Suspect[] {
       methods: views,
       isAboutTime: true,
       isSlight: waitMs < minQueuedMs,
-      ...aboutBackend(scene, target),
-    };
+    });
   });
 }
 

@@ -2,13 +2,7 @@ import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import type { Graph } from "../graph.ts";
 import type { ServiceHealth } from "../health.ts";
 import type { XdsClient } from "../xds.ts";
-import {
-  explainedByBackend,
-  failingBackends,
-  hurtBy,
-  isStarved,
-  slowBackends,
-} from "./backends.ts";
+import { asBackendFault, failingBackends, isStarved, slowBackends } from "./backends.ts";
 import { failingCallers } from "./callers.ts";
 import { failingChannelCalls, failingMethods, stuckCalls } from "./calls.ts";
 import { overloads, stalledReaders } from "./capacity.ts";
@@ -97,7 +91,5 @@ function fromInsight(scene: Scene): Suspect[] {
 
 /** Insight tells which calls a channel that cannot connect has cost. */
 function withCalls(suspect: Suspect, scene: Scene | undefined): Suspect {
-  if (scene === undefined) return suspect;
-  const target = suspect.target!;
-  return { ...suspect, hurts: hurtBy(scene, target), explains: explainedByBackend(scene, target) };
+  return scene ? asBackendFault(scene, suspect.target!, suspect) : suspect;
 }

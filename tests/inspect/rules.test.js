@@ -1,0 +1,50 @@
+/** Each test diagnoses a record that is written by hand, as no test can stage its exact figures. */
+import { fromJson } from "@bufbuild/protobuf";
+import { insight as pb } from "connect-admin/schemas";
+import assert from "node:assert/strict";
+import { ChannelSchema } from "../../gen/grpc/channelz/v1/channelz_pb.ts";
+import { diagnose } from "../../src/inspect/diagnosis/diagnose.ts";
+import { byId } from "../../src/inspect/graph.ts";
+
+const time = Date.parse("2026-01-01T01:00:00Z");
+const target = "stock:443";
+const unary = { kind: "KIND_UNARY", traffic: "TRAFFIC_APP" };
+const served = { ...unary, side: "SIDE_SERVER", name: "shop.Cart/Add" };
+const outgoing = { ...unary, side: "SIDE_CLIENT", name: "shop.Stock/Take", target };
+
+/** `insight` and each of `channels` are ProtoJSON. */
+function findingsOf({ channels = [], ...insight }, options) {
+  const topChannels = channels.map((channel) => fromJson(ChannelSchema, channel));
+  const graph = {
+    topChannels,
+    channels: byId(topChannels),
+    subchannels: new Map(),
+    sockets: new Map(),
+  };
+  const value = fromJson(pb.InsightSchema, insight);
+  return diagnose({ time, channelz: { value: graph }, insight: { value } }, options);
+}
+
+Deno.test("each finding about a backend says when the methods that it hurts are inferred", () => {
+  const stats = { recentByCode: { UNAVAILABLE: 20 } };
+  const queued = { side: outgoing.side, method: outgoing.name, target, stuck: "STUCK_QUEUED" };
+  const faults = {
+    "backend-failing": {},
+    "connection-failing": {
+      channels: [{ data: { target, state: { state: "TRANSIENT_FAILURE" } } }],
+    },
+    "connection-silent": { silentConnections: [{ target }] },
+    "calls-queued": {
+      methods: [{ ...served, stats }, { ...outgoing, stats, queued: 1 }],
+      stuck: [{ ...queued, stuckFor: "2s" }],
+    },
+  };
+  const methods = [{ ...served, stats }, { ...outgoing, stats }];
+  for (const [rule, fault] of Object.entries(faults)) {
+    for (const linkedCalls of [false, true]) {
+      const [cause] = findingsOf({ methods, coverage: { linkedCalls }, ...fault });
+      const notes = cause.evidence.filter((line) => line.includes("are inferred"));
+      assert.deepEqual([cause.rule, notes.length], [rule, linkedCalls ? 0 : 1]);
+    }
+  }
+});
