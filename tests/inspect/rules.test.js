@@ -48,3 +48,27 @@ Deno.test("each finding about a backend says when the methods that it hurts are 
     }
   }
 });
+
+Deno.test("a look back reports a spell of failures as soon as the last minute no longer does", () => {
+  // For ten minutes, until 30 s ago, 15% of calls failed with UNAVAILABLE.
+  const steps = Array.from({ length: 63 }, (_, at) => at);
+  const column = (during, after = during) => steps.map((at) => at < 60 ? during : after);
+  const history = {
+    startTime: new Date(time - 630_000).toISOString(),
+    step: "10s",
+    steps,
+    calls: column(100),
+    failed: column(15, 0),
+    faults: column(15, 0),
+    cancelled: column(0),
+    topCode: column(14, 0),
+    p50Ms: column(1),
+    meanMs: column(1),
+    meanDependencyMs: column(0),
+  };
+  const endsOf = (recentByCode) =>
+    findingsOf({ methods: [{ ...served, history, stats: { recentByCode } }] }, { sinceMs: 900_000 })
+      .map(({ rule, endedAt }) => [rule, endedAt]);
+  assert.deepEqual(endsOf({ OK: 555, UNAVAILABLE: 45 }), [["calls-failing", time - 30_000]]);
+  assert.deepEqual(endsOf({ OK: 500, UNAVAILABLE: 100 }), [["calls-failing", undefined]]);
+});

@@ -1,5 +1,6 @@
 /** Failures and slow spells that have ended, from the history of each method. */
 import { formatCount, formatDuration, formatShare, timeOf } from "../format.ts";
+import { isFailing } from "./calls.ts";
 import { episodesOf, type Step, stepsOf } from "./history-steps.ts";
 import { isEveryday, median, type MethodView, minCalls } from "./method-view.ts";
 import { presentMs, type Scene, sum } from "./scene.ts";
@@ -56,8 +57,9 @@ function failureEpisodes(scene: Scene, view: MethodView, steps: Step[]): Suspect
   const bad = steps.filter(({ calls, failed, faults, topCode }) =>
     faults > 0 && faults >= calls / 10 || failed > 0 && failed >= calls / 2 && !isEveryday(topCode)
   );
-  // Insight's window reaches back at least 50 s, and what lies in it is reported as going on.
-  return ended(scene, bad, presentMs - 10_000).flatMap((episode): Suspect[] => {
+  // A method that fails in Insight's window has a finding that goes on, which covers the last 50 s.
+  const quietMs = isFailing(view) ? presentMs - 10_000 : 0;
+  return ended(scene, bad, quietMs).flatMap((episode): Suspect[] => {
     const [failed, calls] = [
       sum(episode.map((step) => step.failed)),
       sum(episode.map((step) => step.calls)),
