@@ -72,3 +72,18 @@ Deno.test("a look back reports a spell of failures as soon as the last minute no
   assert.deepEqual(endsOf({ OK: 555, UNAVAILABLE: 45 }), [["calls-failing", time - 30_000]]);
   assert.deepEqual(endsOf({ OK: 500, UNAVAILABLE: 100 }), [["calls-failing", undefined]]);
 });
+
+Deno.test("one missed deadline does not hide that nearly all callers hang up", () => {
+  const column = (late, cancelled = late) => [late, ...Array(31).fill(cancelled)];
+  const latest = {
+    codes: column(4, 1),
+    ageMs: column(0),
+    durationMs: column(50, 2000),
+    timeoutMs: column(50, -1),
+  };
+  const stats = { recentByCode: { DEADLINE_EXCEEDED: 1, CANCELLED: 31 } };
+  const [{ severity, summary, evidence }] = findingsOf({ methods: [{ ...served, stats, latest }] });
+  assert.equal(severity, "error");
+  assert.match(summary, /^Callers of shop\.Cart\/Add hang up after 2 s,/);
+  assert.match(evidence[0], /^96\.9% of its latest 32 calls/);
+});

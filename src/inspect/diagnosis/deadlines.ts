@@ -28,8 +28,13 @@ function isGivenUpOn(view: MethodView): boolean {
     (view.typicalMs(isCancel) ?? 0) >= minPatienceMs;
 }
 
+/** The callers' deadline, if enough calls pass it to be a finding. */
+function oftenMissedDeadline(view: MethodView): number | undefined {
+  return view.reaches(isLate, 0.1) ? deadlineOf(view) : undefined;
+}
+
 export function missesDeadlines(view: MethodView): boolean {
-  return view.reaches(isLate, 0.1) && deadlineOf(view) !== undefined || isGivenUpOn(view);
+  return oftenMissedDeadline(view) !== undefined || isGivenUpOn(view);
 }
 
 /** A stream's handler may rightly wait for its next event long after its caller left. */
@@ -73,7 +78,7 @@ export function hangingHandlers({ served }: Scene): Suspect[] {
 
 export function missedDeadlines({ served, lately, now, isLinked }: Scene): Suspect[] {
   return served.filter(missesDeadlines).map((view) => {
-    const deadline = deadlineOf(view);
+    const deadline = oftenMissedDeadline(view);
     const isLost = (code: string): boolean =>
       deadline === undefined ? code === "CANCELLED" : isLate(code);
     const { count, of } = view.worstShare(isLost);
