@@ -82,15 +82,16 @@ export class Session {
     return this.usingFleet(async ({ sources, absentees, label }) => {
       if (sources.length === 0) throw absentees[0].error;
       const [source] = sources;
+      for (const { error } of absentees) this.complain(error);
       const several = `${label} has ${sources.length} instances`;
       if (sources.length > 1 && hasEntityId) {
         throw new CliError(
           `${several}, each with its own ids: choose one with --instance, such as ${source.id}`,
         );
       }
-      if (sources.length > 1) {
-        this.terminal.note(`${several}. This is ${source.label}: --instance ${source.id}`);
-      }
+      const which = `This is ${source.label}: --instance ${source.id}`;
+      if (sources.length > 1) this.terminal.note(`${several}. ${which}`);
+      else if (absentees.length > 0) this.terminal.note(which);
       return await use(source).catch((error) => {
         throw explain(error, source, service);
       });

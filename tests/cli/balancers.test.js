@@ -161,3 +161,14 @@ Deno.test("top and ui follow a restart, and never show the new process as the ol
     assert.equal((await serversOf(3)).server[0].ref.name, "of 3");
   });
 });
+
+Deno.test("a command that shows one process tells of another that cannot be read", async () => {
+  const down = (_, response) => response.writeHead(502).end();
+  await using front = await balance([down, ...standIns(1)], "request");
+  for (const command of [["servers"], ["socket", "2"]]) {
+    const { code, stdout, stderr } = await cli(front.target, "channelz", ...command);
+    assert.match(stdout, / of 1\b/);
+    assert.match(stderr, /does not answer \(HTTP 502\).*\nThis is web pid 1: --instance /);
+    assert.equal(code, 3);
+  }
+});
