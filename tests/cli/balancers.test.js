@@ -172,3 +172,20 @@ Deno.test("a command that shows one process tells of another that cannot be read
     assert.equal(code, 3);
   }
 });
+
+Deno.test("health --watch takes a proxy's 404 for a server that is gone", async () => {
+  const listeners = standIns(1);
+  await using front = await balance(listeners, "request");
+  await using watch = startCli([front.target, "health", "--watch"]);
+  await watch.waitFor(/ SERVING /);
+  listeners[0] = (_, response) => response.writeHead(404).end();
+  await watch.waitFor(/ UNREACHABLE /);
+  assert.equal((await watch.stop()).code, 3);
+});
+
+Deno.test("health --watch with --instances names the process in each line", async () => {
+  await using front = await balance(standIns(2, { 2: { status: "NOT_SERVING" } }), "request");
+  await using watch = startCli([front.target, "health", "--watch", "--instances", "2"]);
+  await watch.waitFor(/web pid 1 +SERVING /);
+  await watch.waitFor(/web pid 2 +NOT_SERVING /);
+});

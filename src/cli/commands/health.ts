@@ -13,6 +13,7 @@ import { statusSpan } from "../terminal/text.ts";
 
 const retryMs = 1000;
 const unreachable = "UNREACHABLE";
+const statusWidth = "SERVICE_UNKNOWN  ".length;
 
 export function addHealth(program: Command, session: Session): void {
   program.command("health").description("show whether the server and its services are serving")
@@ -61,60 +62,61 @@ async function watch(session: Session, services: string[]): Promise<void> {
   if (targets.some((target) => "file" in target)) {
     throw new CliError("a dump does not change: leave out --watch");
   }
-  const width = Math.max(...targets.map(({ label }) => label.length));
+  const namesSource = targets.length > 1 || (session.options.instances ?? 0) > 1;
+  const labelWidth = Math.max(...targets.map(({ label }) => label.length));
+
+  function show({ label }: Source, service: string, status: string): void {
+    const time = new Date().toISOString();
+    if (session.options.json) return terminal.json({ time, target: label, service, status }, 0);
+    terminal.print([[
+      { text: time, tone: "dim" },
+      "  ",
+      namesSource ? `${label.padEnd(labelWidth)}  ` : "",
+      statusSpan(status),
+      " ".repeat(statusWidth - status.length),
+      nameOf(service),
+    ]]);
+  }
+
   await session.usingEach("health", async (source) => {
     const first = await statusesOf(source, services);
     const signal = terminal.untilStopped();
-    await Promise.all(first.map(async ({ service }) => {
-      let last = "SERVING";
-      for await (last of changes(source, service, signal)) {
-        const time = new Date().toISOString();
-        const target = targets.length > 1 ? `${source.label.padEnd(width)}  ` : "";
-        if (session.options.json) {
-          terminal.json({ time, target: source.label, service, status: last }, 0);
-        } else {
-          const pad = " ".repeat("SERVICE_UNKNOWN  ".length - last.length);
-          terminal.print([[
-            { text: time, tone: "dim" },
-            "  ",
-            target,
-            statusSpan(last),
-            pad,
-            nameOf(service),
-          ]]);
-        }
+    await Promise.all(first.map(async ({ service, status: firstStatus }) => {
+      let shown: string | undefined;
+      for await (const status of followStatus(source, service, signal)) {
+        if (status !== shown) show(source, service, status);
+        shown = status;
       }
-      session.raise(exitFor(last));
+      session.raise(exitFor(shown ?? firstStatus));
     }));
   });
 }
 
-/** Each status that differs from the one before. A server that has no Watch is polled. */
-async function* changes(
-  source: Source,
+/** Gives a service's status whenever it is learnt, changed or not. A server that has no Watch is polled. */
+async function* followStatus(
+  { transport }: Source,
   service: string,
-  signal: AbortSignal,
+  stop: AbortSignal,
 ): AsyncIterable<string> {
-  const client = createClient(Health, source.transport);
-  let last: string | undefined;
+  const client = createClient(Health, transport);
   let canWatch = true;
   // Each call listens to a signal of its own, as Node warns of more than ten listeners on one.
-  const own = AbortSignal.any([signal]);
-  while (!own.aborted) {
+  const signal = AbortSignal.any([stop]);
+  while (!signal.aborted) {
+    let hasChecked = false;
     try {
-      const [{ status }] = await checkHealth(source.transport, [service], { signal: own });
-      if (status !== last) yield last = status;
-      for await (
-        const reply of canWatch ? client.watch({ service }, { signal: own, timeoutMs: 0 }) : []
-      ) {
-        if (statusName(reply.status) !== last) yield last = statusName(reply.status);
-      }
+      const [{ status }] = await checkHealth(transport, [service], { signal });
+      hasChecked = true;
+      yield status;
+      const replies = canWatch ? client.watch({ service }, { signal, timeoutMs: 0 }) : [];
+      for await (const reply of replies) yield statusName(reply.status);
     } catch (error) {
       if (problemOf(error) === "refused") throw error;
-      if (problemOf(error) === "absent") canWatch = false;
-      else if (!own.aborted && last !== unreachable) yield last = unreachable;
+      // Check was there at first. If it is absent now, a proxy answers 404 for a server that is gone.
+      if (hasChecked && problemOf(error) === "absent") canWatch = false;
+      else if (!signal.aborted) yield unreachable;
     }
-    await sleep(retryMs, undefined, { signal: own }).catch(() => {});
+    await sleep(retryMs, undefined, { signal }).catch(() => {});
   }
 }
 
