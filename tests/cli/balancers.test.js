@@ -189,3 +189,18 @@ Deno.test("health --watch with --instances names the process in each line", asyn
   await watch.waitFor(/web pid 1 +SERVING /);
   await watch.waitFor(/web pid 2 +NOT_SERVING /);
 });
+
+Deno.test("doctor is incomplete if it cannot read the health of a process's second port", async () => {
+  const [listener] = standIns(1);
+  const failure = { "content-type": "application/grpc", "grpc-status": "13" };
+  const withBrokenHealth = (request, response) =>
+    request.url.includes("Health")
+      ? response.stream.respond(failure, { endStream: true })
+      : listener(request, response);
+  await using first = await balance([listener], "request");
+  await using second = await balance([withBrokenHealth], "request");
+  const { code, stdout, stderr } = await cli(`${first.target},${second.target}`, "doctor");
+  assert.match(stdout, /^The diagnosis is incomplete\..* Could not read: health\./);
+  assert.match(stderr, new RegExp(`the health call to ${second.target} failed`));
+  assert.equal(code, 3);
+});

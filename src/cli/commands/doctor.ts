@@ -8,7 +8,7 @@ import { groupsOf } from "../../inspect/group-by.ts";
 import { readHealth, type ServiceHealth } from "../../inspect/health.ts";
 import { inspect, keptHistoryMs } from "../../inspect/inspection.ts";
 import { attempt } from "../../inspect/reading.ts";
-import { exit } from "../errors.ts";
+import { exit, explain } from "../errors.ts";
 import { parseCount, parseDuration } from "../options.ts";
 import { readCsds } from "../proto-json.ts";
 import { examples, type Session } from "../session.ts";
@@ -47,7 +47,7 @@ export function addDoctor(program: Command, session: Session): void {
 
 async function doctor(session: Session, fleet: Fleet, options: DoctorOptions): Promise<void> {
   const { terminal } = session;
-  if (options.since! > keptHistoryMs) {
+  if ((options.since ?? 0) > keptHistoryMs) {
     terminal.note("A server keeps one hour of history, so --since reaches no further back.");
   }
   const roll = await session.readEach(
@@ -82,13 +82,14 @@ async function examine(
   const { channelz, insight, xds } = seen;
   const readings = { channelz, health: seen.health, Insight: insight, CSDS: xds };
   reportGaps(session, source, readings);
-  const ports: Port[] = [
-    { source, health: seen.health.value ?? [] },
-    ...await Promise.all(otherWays.map(async (way) => ({
-      source: way,
-      health: (await attempt(readHealth(way.transport))).value ?? [],
-    }))),
-  ];
+  const ports: Port[] = [{ source, health: seen.health.value ?? [] }];
+  const others = await Promise.all(otherWays.map((way) => attempt(readHealth(way.transport))));
+  for (const [at, health] of others.entries()) {
+    ports.push({ source: otherWays[at], health: health.value ?? [] });
+    if (health.state === "ok" || health.state === "absent") continue;
+    session.complain(explain(health.error, { label: otherWays[at].target }, "health"));
+    readings.health = health;
+  }
   const observed = {
     ...seen,
     health: { value: healthOfAll(ports) },
