@@ -106,6 +106,14 @@ Deno.test("the console shows what each kind of server can give", needs("chromium
     await tab.shows("There are no figures of the process");
   });
 
+  await t.step("a server whose Insight fails gets no all-clear", async () => {
+    await using server = await serveInsight(() => {
+      throw new ConnectError("out of memory", Code.Internal);
+    });
+    await using tab = await openConsole(browser, `${server.url}/_admin/`);
+    await tab.hasText("Findings", /could not read calls\s+The diagnosis is incomplete/);
+  });
+
   await t.step("grpc-java has its addresses, advice on traces and its own windows", async () => {
     const routes = (router) =>
       adminRoutes(router.service(Channelz, javaChannelz()), { access: "open", insight: false });

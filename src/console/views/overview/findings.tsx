@@ -53,12 +53,9 @@ export function Findings(): VNode {
       {all ? "Collapse" : beyond > 0 ? `Show ${beyond} more` : "Expand"}
     </button>
   );
-  const title = faults.length > 0 ? "Nothing looks wrong now" : "Nothing looks wrong";
   return (
     <Card title="Findings" count={count} note={gapsOf(found)} actions={more}>
-      {count === 0 && (checked
-        ? <Notice icon="check" tone="good" title={title}>Checked {checked}.</Notice>
-        : <Notice icon="absent" title="No admin service answers, so nothing was checked" />)}
+      {count === 0 && <Verdict found={found} />}
       {faults.length > 0 && (
         <FaultList faults={faults.slice(0, all ? maxShown : shownAtFirst)} brief={!all} />
       )}
@@ -69,6 +66,23 @@ export function Findings(): VNode {
       )}
     </Card>
   );
+}
+
+/** Stands in for the findings when none goes on. It is an all-clear only if every service was read. */
+function Verdict({ found }: { found: Survey }): VNode {
+  const checked = sourcesIn(found, "ok");
+  if (!checked) {
+    return <Notice icon="absent" title="No admin service answers, so nothing was checked" />;
+  }
+  if (unreadIn(found)) {
+    return (
+      <Notice icon="warning" tone="warn" title="The diagnosis is incomplete">
+        Checked only {checked}.
+      </Notice>
+    );
+  }
+  const title = found.faults.length > 0 ? "Nothing looks wrong now" : "Nothing looks wrong";
+  return <Notice icon="check" tone="good" title={title}>Checked {checked}.</Notice>;
 }
 
 /** What the processes do not record. A sentence that is true of only some of them names those. */
@@ -90,9 +104,13 @@ function sourcesIn(found: Survey, ...states: string[]): string {
   return new Intl.ListFormat("en-GB").format(names);
 }
 
+function unreadIn(found: Survey): string {
+  return sourcesIn(found, "refused", "unreachable", "failed");
+}
+
 /** What the findings do not cover, though the target has it. */
 function gapsOf(found: Survey): string {
-  const unread = sourcesIn(found, "refused", "unreachable", "failed");
+  const unread = unreadIn(found);
   const { maxChannels, maxSockets } = found.limits;
   return [
     unread && `could not read ${unread}`,
