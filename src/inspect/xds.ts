@@ -30,6 +30,9 @@ export interface XdsResource {
   error?: { details: string; version: string; at?: number };
 }
 
+/** The order in which a client asks for resources. */
+const typeOrder = ["Listener", "RouteConfiguration", "Cluster", "ClusterLoadAssignment"];
+
 /** By number, for the two that gRFC A88 added after our schema. */
 const laterStatuses = new Map<JsonValue, string>([[5, "RECEIVED_ERROR"], [6, "TIMEOUT"]]);
 
@@ -71,6 +74,13 @@ export function xdsClients(response: JsonValue): XdsClient[] {
       resources: generic.length > 0 ? generic : objects(config.xdsConfig).flatMap(fromLegacy),
     };
   });
+}
+
+/** Sorts by type, as a client asks for them and with any other type last, and then by name. */
+export function sortedResources({ resources }: XdsClient): XdsResource[] {
+  const rank = ({ type }: XdsResource): number =>
+    typeOrder.includes(type) ? typeOrder.indexOf(type) : typeOrder.length;
+  return resources.toSorted((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
 }
 
 function fromLegacy(perType: JsonObject): XdsResource[] {

@@ -5,6 +5,10 @@ import { adminRoutes } from "connect-admin";
 import { Channelz, InsightService } from "connect-admin/schemas";
 import assert from "node:assert/strict";
 import { Side, Traffic } from "../../gen/connectadmin/v1/insight_pb.ts";
+import {
+  ClientStatusDiscoveryService,
+  ConfigStatus,
+} from "../../gen/envoy/service/status/v3/csds_pb.ts";
 import { launchChromium } from "../support/browser.js";
 import { listenHttp1 } from "../support/node-server.js";
 import { needs } from "../support/tools.js";
@@ -128,6 +132,26 @@ Deno.test("the console shows what each kind of server can give", needs("chromium
       "Which is which": /In Go, Java and grpc-js, the remote window is what this end may/,
     }, "Activity");
   });
+
+  await t.step(
+    "a control plane's resources are in order, and none that is well is red",
+    async () => {
+      const genericXdsConfigs = [
+        { typeUrl: "a.Secret", name: "key", configStatus: ConfigStatus.NOT_SENT },
+        { typeUrl: "a.Cluster", name: "stock", configStatus: ConfigStatus.ERROR },
+        { typeUrl: "a.Cluster", name: "carts", configStatus: ConfigStatus.SYNCED },
+      ];
+      const csds = { fetchClientStatus: () => ({ config: [{ genericXdsConfigs }] }) };
+      const routes = (router) =>
+        adminRoutes(router.service(ClientStatusDiscoveryService, csds), { access: "open" });
+      await using server = await listenHttp1({ routes });
+      await using tab = await openConsole(browser, `${server.url}/_admin/#/xds`);
+      await tab.hasRows("Resources", [{ Name: "carts" }, { Name: "stock" }, { Name: "key" }]);
+      assert.deepEqual(await tab.card("Resources").locator(".badge.bad").allInnerTexts(), [
+        "ERROR",
+      ]);
+    },
+  );
 
   await t.step("a refusal by the app's own auth is not blamed on the token", async () => {
     const wantJwt = () => () => Promise.reject(new ConnectError("no JWT", Code.Unauthenticated));

@@ -1,12 +1,12 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { type XdsClient, xdsClients, type XdsResource } from "../../inspect/xds.ts";
+import { sortedResources, type XdsClient, xdsClients } from "../../inspect/xds.ts";
 import { readCsds } from "../proto-json.ts";
 import { examples, type Session } from "../session.ts";
 import type { Source } from "../source/source.ts";
 import { fields, section, table } from "../terminal/table.ts";
 import { type Line, statusSpan } from "../terminal/text.ts";
 
-/** In the order in which a client asks for them. */
+/** The resource types, by their names in --type. */
 const types = new Map([
   ["lds", "Listener"],
   ["rds", "RouteConfiguration"],
@@ -27,7 +27,7 @@ export function addXds(program: Command, session: Session): void {
     .action(({ type }: { type?: string[] }) =>
       session.usingOne("CSDS", async ({ transport }) => {
         const response = await readCsds(transport);
-        const resources = xdsClients(response).flatMap(sorted);
+        const resources = xdsClients(response).flatMap(sortedResources);
         const chosen = type && resources.filter((resource) => type.includes(resource.type));
         session.terminal.json(chosen?.flatMap(({ config }) => config ?? []) ?? response);
       })
@@ -46,7 +46,7 @@ async function status(session: Session, source: Source): Promise<void> {
   if (session.options.json) return session.terminal.json(clients.map(statusJson));
   if (clients.length === 0) return session.terminal.print(["The target has no xDS client."]);
   const lines = clients.flatMap((client): Line[] => {
-    const resources = sorted(client);
+    const resources = sortedResources(client);
     const rows = resources.map(({ name, status, version, type, updatedAt }) => {
       return [name, statusSpan(status), version, type, session.time(updatedAt, source)];
     });
@@ -67,18 +67,13 @@ async function status(session: Session, source: Source): Promise<void> {
   session.terminal.print(lines.slice(1));
 }
 
-function sorted({ resources }: XdsClient): XdsResource[] {
-  const rank = ({ type }: XdsResource) => [...types.values(), type].indexOf(type);
-  return resources.toSorted((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
-}
-
 /** A ClientConfig in the generic form, whichever form came, without the resources' contents. */
 function statusJson(client: XdsClient): object {
   const time = (at?: number) => at && new Date(at).toISOString();
   return {
     node: client.node,
     clientScope: client.scope || undefined,
-    genericXdsConfigs: sorted(client).map((
+    genericXdsConfigs: sortedResources(client).map((
       { typeUrl, name, version, status, updatedAt, error },
     ) => ({
       typeUrl,

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { XdsClient, XdsResource } from "../../inspect/xds.ts";
+import { sortedResources, type XdsClient, type XdsResource } from "../../inspect/xds.ts";
 import { href, type Route } from "../data/address.ts";
 import { useStore } from "../data/store.ts";
 import { survey } from "../data/survey.ts";
@@ -14,13 +14,10 @@ import { ago } from "../ui/time.tsx";
 
 type Row = XdsResource & { scope: string };
 
-/** The order in which a client resolves them. */
-const types = ["Listener", "RouteConfiguration", "Cluster", "ClusterLoadAssignment"];
-
 function rowsOf(clients: XdsClient[]): Row[] {
-  return clients
-    .flatMap(({ scope, resources }) => resources.map((each) => ({ ...each, scope })))
-    .sort((a, b) => types.indexOf(a.type) - types.indexOf(b.type));
+  return clients.flatMap((client) =>
+    sortedResources(client).map((resource) => ({ ...resource, scope: client.scope }))
+  );
 }
 
 const columns: Column<Row>[] = [
