@@ -120,7 +120,7 @@ Deno.test("the console shows why calls fail", needs("chromium"), async (t) => {
 
   await t.step("the process has its figures and its identity", async () => {
     await tab.go("#/process");
-    await tab.hasText("Heap", /in use [\d.]+ MB/);
+    await tab.hasText("Heap", /in use [\d.]+ MiB/);
     await tab.hasFacts({ Pid: String(Deno.pid), Runtime: /^deno / }, "Instance");
   });
 

@@ -50,10 +50,10 @@ export function Process(): VNode {
 const formatPercent = (share: number): string => formatShare(share, 1);
 
 function formatBytes(bytes: number): string {
-  const megabytes = bytes / 2 ** 20;
-  return megabytes < 1000
-    ? `${Number(megabytes.toPrecision(3))} MB`
-    : `${Number((megabytes / 1024).toPrecision(3))} GB`;
+  const mebibytes = bytes / 2 ** 20;
+  return mebibytes < 1000
+    ? `${Number(mebibytes.toPrecision(3))} MiB`
+    : `${Number((mebibytes / 1024).toPrecision(3))} GiB`;
 }
 
 const stallColumns: Column<pb.Stall>[] = [
@@ -118,7 +118,7 @@ function Vitals({ process, replica }: { process: pb.Process; replica: Replica })
           ].filter(Boolean).join(" · ")}
           times={times}
           lines={line("in use", "violet", history?.heapUsedBytes.map((bytes) => bytes / 2 ** 20))}
-          format={(megabytes) => formatBytes(megabytes * 2 ** 20)}
+          format={(mebibytes) => formatBytes(mebibytes * 2 ** 20)}
           atLeast={10}
         />
       </div>
