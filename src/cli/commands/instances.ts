@@ -6,6 +6,7 @@ import { formatDuration, formatShare, millis, timeOf } from "../../inspect/forma
 import { readHealth, type ServiceHealth } from "../../inspect/health.ts";
 import { total } from "../../inspect/insight.ts";
 import { attempt } from "../../inspect/reading.ts";
+import { isNotOk } from "../../inspect/status-kinds.ts";
 import { exit, explain } from "../errors.ts";
 import { examples, type Session } from "../session.ts";
 import type { Fleet } from "../source/fleet.ts";
@@ -97,7 +98,7 @@ function servedBy(insight: Insight): ServedCalls {
   return {
     windowMs: rateWindowMs(insight),
     recentCalls: total(recentByCode),
-    recentFailures: total(recentByCode, (code) => code !== "OK"),
+    recentFailures: total(recentByCode, isNotOk),
     p99Ms: p99 && millis(p99),
   };
 }

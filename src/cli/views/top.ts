@@ -10,6 +10,7 @@ import {
   timeOf,
 } from "../../inspect/format.ts";
 import { failuresOf, methodLabel, total } from "../../inspect/insight.ts";
+import { isNotOk } from "../../inspect/status-kinds.ts";
 import type { Size } from "../terminal/screen.ts";
 import { failures, figure, table, tableSection } from "../terminal/table.ts";
 import { type Line, type Span, statusSpan } from "../terminal/text.ts";
@@ -21,7 +22,7 @@ const wideColumns = 110;
 /** What each order puts first. */
 export const orders = {
   rate: (stats?: pb.Stats): number => total(stats?.recentByCode),
-  errors: (stats?: pb.Stats): number => total(stats?.recentByCode, (code) => code !== "OK"),
+  errors: (stats?: pb.Stats): number => total(stats?.recentByCode, isNotOk),
   latency: (stats?: pb.Stats): number =>
     stats?.recentLatency?.p99 ? millis(stats.recentLatency.p99) : 0,
   active: (stats?: pb.Stats): number => Number(stats?.inFlight ?? 0),

@@ -9,6 +9,7 @@ import type { ChannelData, ServerData } from "../../../gen/grpc/channelz/v1/chan
 import { listChannels, listServers, type ReadOptions } from "../../inspect/channelz.ts";
 import { millis } from "../../inspect/format.ts";
 import { total } from "../../inspect/insight.ts";
+import { isNotOk } from "../../inspect/status-kinds.ts";
 import type { Counters } from "./history.ts";
 
 /** How many servers and top channels are summed for a target that has no Insight. */
@@ -31,10 +32,6 @@ export function methodIdKey({ side, name, target }: MethodId): string {
 
 export function methodOf({ side, method, target }: Call): MethodId {
   return { side, name: method, target };
-}
-
-export function isNotOk(code: string): boolean {
-  return code !== "OK";
 }
 
 export function countersOf(stats: Stats | undefined): Counters {

@@ -2,8 +2,9 @@ import type { VNode } from "preact";
 import type { Stats } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatShare, timeOf } from "../../inspect/format.ts";
 import { total } from "../../inspect/insight.ts";
-import { faultCodes, statusNames } from "../../notation/status-names.ts";
+import { isFault } from "../../inspect/status-kinds.ts";
 import { countersOf } from "../data/counters.ts";
+import { instanceName } from "../data/instance-name.ts";
 import { pulse } from "../data/pulse.ts";
 import type { Replica } from "../data/replica.ts";
 import { isLive } from "../data/roster.ts";
@@ -11,7 +12,6 @@ import { useStore } from "../data/store.ts";
 import { ongoing, survey } from "../data/survey.ts";
 import { Badge } from "../ui/badge.tsx";
 import { durationColumn, failuresColumn, minor, numberColumn } from "../ui/columns.tsx";
-import { instanceName } from "../data/instance-name.ts";
 import { failureText } from "../ui/failure-text.ts";
 import { instanceHref } from "../ui/links.tsx";
 import { type Column, Table } from "../ui/table.tsx";
@@ -42,7 +42,7 @@ function healthOf(replica: Replica): string | undefined {
 /** The share of faults, in steps of 5%, so that healthy processes keep their order. */
 function faultLevel(replica: Replica): number {
   const counts = statsOf(replica)?.recentByCode;
-  const faults = total(counts, (code) => faultCodes.includes(statusNames.indexOf(code)));
+  const faults = total(counts, isFault);
   return Math.round(20 * faults / (total(counts) || 1));
 }
 

@@ -1,12 +1,14 @@
 /** Backends that fail or are slow, and the served methods that suffer from them. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { sum } from "../arithmetic.ts";
 import { formatCount, formatDuration, formatShare, millis } from "../format.ts";
 import { groupBy } from "../group-by.ts";
+import { isEveryday, isFailure, isFault, isLate, isNotOk } from "../status-kinds.ts";
 import { loneFailingCaller } from "./callers.ts";
 import { isFailing, stuckCallsOf } from "./calls.ts";
-import { deadlineOf, hangs, isLate, missesDeadlines } from "./deadlines.ts";
-import { isEveryday, isFailure, isFault, type MethodView } from "./method-view.ts";
-import { type Scene, sum } from "./scene.ts";
+import { deadlineOf, hangs, missesDeadlines } from "./deadlines.ts";
+import type { MethodView } from "./method-view.ts";
+import type { Scene } from "./scene.ts";
 import { describeSlowdown, slowdownOf } from "./slowdown.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { isChosenStatus, thrownGroupOf } from "./thrown.ts";
@@ -40,7 +42,7 @@ export function isStarved(scene: Scene, view: MethodView): boolean {
 /** Whether trouble with the backend at `target` explains another finding. */
 function explainedByBackend(scene: Scene, target: string): (other: Suspect) => boolean {
   const outgoing = scene.outgoing.filter(({ method }) => method.target === target);
-  const failures = sum(outgoing.map((view) => view.count((code) => code !== "OK")));
+  const failures = sum(outgoing.map((view) => view.count(isNotOk)));
   const waitedOn = (parent: MethodView): boolean => outgoing.includes(mainWaitOf(scene, parent)!);
   function failsWith(parent: MethodView): boolean {
     const shared = sum(

@@ -1,9 +1,11 @@
 /** One caller that makes most of the failures. */
 import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { sum } from "../arithmetic.ts";
 import { formatCount, formatShare } from "../format.ts";
-import { isEveryday, isFailure, type MethodView, minCalls } from "./method-view.ts";
 import { groupBy } from "../group-by.ts";
-import { type Scene, sum } from "./scene.ts";
+import { isEveryday, isFailure } from "../status-kinds.ts";
+import { type MethodView, minCalls } from "./method-view.ts";
+import type { Scene } from "./scene.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { counted, describeFailure } from "./wording.ts";
 

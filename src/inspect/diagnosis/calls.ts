@@ -12,8 +12,9 @@ import {
 } from "../format.ts";
 import type { Graph } from "../graph.ts";
 import { failuresOf } from "../insight.ts";
+import { isEveryday, isFailure, isFault } from "../status-kinds.ts";
 import { nameOf } from "./connections.ts";
-import { isEveryday, isFailure, isFault, type MethodView, minCalls } from "./method-view.ts";
+import { type MethodView, minCalls } from "./method-view.ts";
 import { presentMs, type Scene } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { ageOf, describeFailure } from "./wording.ts";

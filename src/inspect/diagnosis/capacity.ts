@@ -1,8 +1,9 @@
 /** Served calls that hold what others need: the places of a limit, or a stream's buffers. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { sum } from "../arithmetic.ts";
 import { formatCount, formatDuration, formatRelative, millis, timeOf } from "../format.ts";
 import { type MethodView, minCalls } from "./method-view.ts";
-import { presentMs, type Scene, sum } from "./scene.ts";
+import { presentMs, type Scene } from "./scene.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { counted, listOf } from "./wording.ts";
 

@@ -1,9 +1,10 @@
 /** Trouble between this process and a backend that may itself be well. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { sum } from "../arithmetic.ts";
 import { formatCount, formatDuration, formatRelative, timeOf } from "../format.ts";
 import { groupBy } from "../group-by.ts";
 import { asBackendFault } from "./backends.ts";
-import { type Scene, sum } from "./scene.ts";
+import type { Scene } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { counted, listOf } from "./wording.ts";
 

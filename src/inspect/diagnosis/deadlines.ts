@@ -1,8 +1,10 @@
 /** Served calls whose callers run out of time, and handlers that never return. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { median } from "../arithmetic.ts";
 import { formatCount, formatDuration, formatShare, millis } from "../format.ts";
+import { isLate } from "../status-kinds.ts";
 import { describeCaller, loneFailingCaller } from "./callers.ts";
-import { median, type MethodView, minCalls } from "./method-view.ts";
+import { type MethodView, minCalls } from "./method-view.ts";
 import type { Scene } from "./scene.ts";
 import { describeSlowdown, slowdownOf, whereTimeGoes } from "./slowdown.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
@@ -11,10 +13,6 @@ import { counted } from "./wording.ts";
 const minHangMs = 3000;
 /** A caller that cancels sooner than this has changed its mind, and has not lost patience. */
 const minPatienceMs = 1000;
-
-export function isLate(code: string): boolean {
-  return code === "DEADLINE_EXCEEDED";
-}
 
 /** The time that the callers who ran out of it allowed. */
 export function deadlineOf({ latest }: MethodView): number | undefined {

@@ -1,33 +1,13 @@
 /** One method of Insight, with the figures that the rules ask for. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
-import { faultCodes, statusNames } from "../../notation/status-names.ts";
+import { statusNames } from "../../notation/status-names.ts";
+import { median } from "../arithmetic.ts";
 import { millis } from "../format.ts";
 import { methodLabel, total } from "../insight.ts";
 import type { Link } from "./finding.ts";
 
 /** Fewer calls than this say nothing about a share or about what is usual. */
 export const minCalls = 5;
-
-const faults = new Set(faultCodes.map((code) => statusNames[code]));
-
-/** Whether a working service never gives this status. The others may answer a bad request. */
-export function isFault(code: string): boolean {
-  return faults.has(code);
-}
-
-/** Cancelling is how a caller ends a stream or a hedged call, so it is no failure. */
-export function isFailure(code: string): boolean {
-  return code !== "OK" && code !== "CANCELLED";
-}
-
-/** These statuses are everyday answers to a look-up or a create. */
-export function isEveryday(code: string): boolean {
-  return code === "NOT_FOUND" || code === "ALREADY_EXISTS";
-}
-
-export function median(values: number[]): number | undefined {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
-}
 
 /** One of a method's last 32 calls. */
 export interface EndedCall {

@@ -1,9 +1,11 @@
 /** Failures and slow spells that have ended, from the history of each method. */
+import { median, sum } from "../arithmetic.ts";
 import { formatCount, formatDuration, formatShare, timeOf } from "../format.ts";
+import { isEveryday } from "../status-kinds.ts";
 import { isFailing } from "./calls.ts";
 import { episodesOf, type Step, stepsOf } from "./history-steps.ts";
-import { isEveryday, median, type MethodView, minCalls } from "./method-view.ts";
-import { presentMs, type Scene, sum } from "./scene.ts";
+import { type MethodView, minCalls } from "./method-view.ts";
+import { presentMs, type Scene } from "./scene.ts";
 import { isMuchSlower, slowdownOf, usualMs } from "./slowdown.ts";
 import type { Suspect } from "./suspects.ts";
 import { ageOf, counted, describeFailure } from "./wording.ts";

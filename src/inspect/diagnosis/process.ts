@@ -1,9 +1,10 @@
 /** The runtime itself: a blocked event loop, and a heap that is nearly full. */
+import { sum } from "../arithmetic.ts";
 import { formatDuration, formatRelative, formatShare, millis, timeOf } from "../format.ts";
+import { groupBy } from "../group-by.ts";
 import { episodesOf } from "./history-steps.ts";
 import type { MethodView } from "./method-view.ts";
-import { groupBy } from "../group-by.ts";
-import { presentMs, type Scene, sum } from "./scene.ts";
+import { presentMs, type Scene } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { counted } from "./wording.ts";
 

@@ -33,7 +33,3 @@ export function sceneOf(insight: pb.Insight, now: number, sinceMs: number = 0): 
     lately: `in the last ${formatDuration(windowMs)}`,
   };
 }
-
-export function sum(values: readonly (number | bigint)[]): number {
-  return values.reduce<number>((total, value) => total + Number(value), 0);
-}

@@ -1,9 +1,11 @@
 /** A method that is much slower than in its own past. */
 import { midpointOf } from "../../notation/latency-buckets.ts";
+import { median, sum } from "../arithmetic.ts";
 import { formatDuration, formatRelative, formatShare } from "../format.ts";
+import { isNotOk } from "../status-kinds.ts";
 import { type Step, stepsOf } from "./history-steps.ts";
-import { type EndedCall, median, type MethodView, minCalls } from "./method-view.ts";
-import { type Scene, sum } from "./scene.ts";
+import { type EndedCall, type MethodView, minCalls } from "./method-view.ts";
+import type { Scene } from "./scene.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 
 const factor = 3;
@@ -61,7 +63,7 @@ export function slowdownOf(view: MethodView, now: number): Slowdown | undefined 
 function earlierInWindow(view: MethodView, run: EndedCall[], nowMs: number): number | undefined {
   const { buckets = [], bucketCounts = [] } = view.method.stats?.recentLatency ?? {};
   const fast = bucketCounts.filter((_, at) => isMuchSlower(nowMs, midpointOf(buckets[at])));
-  const count = sum(fast) - view.count((code) => code !== "OK");
+  const count = sum(fast) - view.count(isNotOk);
   if (count < minPastCalls || (1 - count / sum(bucketCounts)) ** run.length > 0.001) {
     return undefined;
   }

@@ -1,8 +1,9 @@
 /** Callers whose requests never become a call. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { sum } from "../arithmetic.ts";
 import { formatRelative, timeOf } from "../format.ts";
 import { groupBy } from "../group-by.ts";
-import { presentMs, type Scene, sum } from "./scene.ts";
+import { presentMs, type Scene } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { counted, listOf } from "./wording.ts";
 

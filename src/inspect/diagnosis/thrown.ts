@@ -1,8 +1,9 @@
 /** Errors that the app's own code threw. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatRelative, timeOf } from "../format.ts";
+import { isFault } from "../status-kinds.ts";
 import { describeCaller, loneFailingCaller } from "./callers.ts";
-import { isFault, type MethodView } from "./method-view.ts";
+import type { MethodView } from "./method-view.ts";
 import type { Scene } from "./scene.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { counted, listOf } from "./wording.ts";

@@ -1,8 +1,10 @@
 /** Finds the processes whose figures for a method are far worse than those of the others. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { sum } from "../arithmetic.ts";
 import { formatCount, formatDuration, formatShare } from "../format.ts";
-import { failuresOf, total } from "../insight.ts";
 import { groupsOf } from "../group-by.ts";
+import { failuresOf, total } from "../insight.ts";
+import { isFailure } from "../status-kinds.ts";
 import { addHistograms, histogramOf, percentileIn, sizeOf } from "./histogram.ts";
 
 /** One way in which one process serves one method worse than the others do. */
@@ -48,13 +50,12 @@ export function findOutliers(insights: (pb.Insight | undefined)[]): Outlier[] {
 }
 
 function failingMore(alike: ServedMethod[]): Outlier[] {
-  const isFailure = (code: string): boolean => code !== "OK" && code !== "CANCELLED";
   const tallies = alike.map(({ at, method: { name, stats } }) => {
     const counts = stats?.recentByCode;
     return { at, name, counts, ended: total(counts), failed: total(counts, isFailure) };
   });
-  const allEnded = tallies.reduce((sum, { ended }) => sum + ended, 0);
-  const allFailed = tallies.reduce((sum, { failed }) => sum + failed, 0);
+  const allEnded = sum(tallies.map(({ ended }) => ended));
+  const allFailed = sum(tallies.map(({ failed }) => failed));
   return tallies.flatMap(({ at, name, counts, ended, failed }): Outlier[] => {
     const [restEnded, restFailed] = [allEnded - ended, allFailed - failed];
     if (failed < minFailures || restEnded < minFailures) return [];

@@ -1,7 +1,7 @@
 import type { Insight, Stats } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, millis } from "../../../inspect/format.ts";
 import { total } from "../../../inspect/insight.ts";
-import { isNotOk } from "../../data/counters.ts";
+import { isNotOk } from "../../../inspect/status-kinds.ts";
 import type { Point } from "../../data/history.ts";
 import { pulse } from "../../data/pulse.ts";
 import { rangeMs } from "../../data/range.ts";
