@@ -19,6 +19,11 @@ export function statusName(status: HealthCheckResponse_ServingStatus): string {
   return HealthCheckResponse_ServingStatus[status] ?? "UNKNOWN";
 }
 
+/** The first that is not SERVING, or else the first. */
+export function worstHealth(statuses: ServiceHealth[]): ServiceHealth | undefined {
+  return statuses.find(({ status }) => status !== "SERVING") ?? statuses[0];
+}
+
 export function checkHealth(
   transport: Transport,
   services: readonly string[],

@@ -1,5 +1,11 @@
-import type { Call, Method, Stats } from "../../gen/connectadmin/v1/insight_pb.ts";
-import { Side } from "../../gen/connectadmin/v1/insight_pb.ts";
+import {
+  type Call,
+  type Insight,
+  type Method,
+  Side,
+  type Stats,
+} from "../../gen/connectadmin/v1/insight_pb.ts";
+import { millis, timeOf } from "./format.ts";
 
 /** Counts by status name, as in `Stats.byCode`. */
 export type Counts = Stats["byCode"];
@@ -27,4 +33,25 @@ export function failuresOf(counts: Counts = {}): [code: string, count: number][]
 export function methodLabel(of: Method | Call): string {
   const name = "name" in of ? of.name : of.method;
   return of.side === Side.CLIENT ? `${name} on ${of.target}` : name;
+}
+
+/** The age of a call in flight, or how long a finished one took, in milliseconds. */
+export function ageOf({ duration }: Call): number {
+  return duration ? millis(duration) : 0;
+}
+
+/** When a call ended, in milliseconds since the epoch. For one in flight, when it was listed. */
+export function endOf(call: Call | undefined): number | undefined {
+  const start = timeOf(call?.startTime);
+  return call && start && start + ageOf(call);
+}
+
+/** "UNAVAILABLE: connection refused". */
+export function statusOf({ code, message }: Call): string {
+  return message ? `${code}: ${message}` : code;
+}
+
+/** The time to divide recent counts by. A young process's first calls would read as thousands a second. */
+export function rateWindowMs(insight: Insight | undefined): number {
+  return Math.max(insight?.window ? millis(insight.window) : 0, 1000);
 }

@@ -5,7 +5,7 @@ import { diagnose } from "../../inspect/diagnosis/diagnose.ts";
 import type { Finding, Link } from "../../inspect/diagnosis/finding.ts";
 import { type FleetFinding, foldFindings } from "../../inspect/fleet/fold.ts";
 import { groupsOf } from "../../inspect/group-by.ts";
-import { readHealth, type ServiceHealth } from "../../inspect/health.ts";
+import { readHealth, type ServiceHealth, worstHealth } from "../../inspect/health.ts";
 import { inspect, keptHistoryMs } from "../../inspect/inspection.ts";
 import { attempt } from "../../inspect/reading.ts";
 import { exit, explain } from "../errors.ts";
@@ -110,21 +110,17 @@ function affordableSockets({ triesPerCall }: Source): number | undefined {
   return triesPerCall && Math.ceil(socketTries / triesPerCall ** 2);
 }
 
-function isBad({ status }: ServiceHealth): boolean {
-  return status !== "SERVING";
-}
-
 /** Each service with the worst status that any port of the process gives it. */
 function healthOfAll(ports: Port[]): ServiceHealth[] {
   return groupsOf(ports.flatMap(({ health }) => health), ({ service }) => service)
-    .map((statuses) => statuses.find(isBad) ?? statuses[0]);
+    .flatMap((statuses) => worstHealth(statuses) ?? []);
 }
 
 /** A finding is about the whole process, unless it is about the health that some ports give. */
 function portsWith({ link }: Finding, ports: Port[]): Port[] {
   if (link.kind !== "health") return ports;
   const some = ports.filter(({ health }) =>
-    health.some((each) => each.service === link.service && isBad(each))
+    health.some(({ service, status }) => service === link.service && status !== "SERVING")
   );
   return some.length > 0 ? some : ports;
 }

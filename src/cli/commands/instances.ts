@@ -1,10 +1,9 @@
 import type { Command } from "commander";
-import { Kind, Side, Traffic } from "../../../gen/connectadmin/v1/insight_pb.ts";
-import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { type Insight, Kind, Side, Traffic } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { mergeStats } from "../../inspect/fleet/merge.ts";
 import { formatDuration, formatShare, millis, timeOf } from "../../inspect/format.ts";
-import { readHealth, type ServiceHealth } from "../../inspect/health.ts";
-import { total } from "../../inspect/insight.ts";
+import { readHealth, worstHealth } from "../../inspect/health.ts";
+import { rateWindowMs, total } from "../../inspect/insight.ts";
 import { attempt } from "../../inspect/reading.ts";
 import { isNotOk } from "../../inspect/status-kinds.ts";
 import { exit, explain } from "../errors.ts";
@@ -14,7 +13,7 @@ import type { Source } from "../source/source.ts";
 import { figure, table } from "../terminal/table.ts";
 import { type Span, statusSpan } from "../terminal/text.ts";
 import { appOf, instanceJson, sawInstances } from "../views/instance.ts";
-import { rate, rateWindowMs } from "../views/top.ts";
+import { rate } from "../views/top.ts";
 import { fetchInsight } from "./read-insight.ts";
 
 /** Each is unset where the process does not serve it. */
@@ -79,11 +78,10 @@ async function summarize(source: Source): Promise<InstanceSummary> {
       throw explain(reading.error, source, name);
     }
   }
-  return { health: worstOf(health.value ?? []), served: insight.value && servedBy(insight.value) };
-}
-
-function worstOf(statuses: ServiceHealth[]): string | undefined {
-  return (statuses.find(({ status }) => status !== "SERVING") ?? statuses[0])?.status;
+  return {
+    health: worstHealth(health.value ?? [])?.status,
+    served: insight.value && servedBy(insight.value),
+  };
 }
 
 /** A dump's totals include admin calls, so the app's methods are added up here. */

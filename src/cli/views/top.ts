@@ -9,7 +9,7 @@ import {
   targetOf,
   timeOf,
 } from "../../inspect/format.ts";
-import { failuresOf, methodLabel, total } from "../../inspect/insight.ts";
+import { failuresOf, methodLabel, rateWindowMs, statusOf, total } from "../../inspect/insight.ts";
 import { isNotOk } from "../../inspect/status-kinds.ts";
 import type { Size } from "../terminal/screen.ts";
 import { failures, figure, table, tableSection } from "../terminal/table.ts";
@@ -65,7 +65,7 @@ export function insightView(
       shown(insight.recentFailures).slice(0, most).map((call) => [
         clock(timeOf(call.startTime)),
         methodLabel(call),
-        call.message ? `${call.code}: ${call.message}` : call.code,
+        statusOf(call),
       ]),
     ),
   ];
@@ -133,11 +133,6 @@ export function countsView(now: Counts, before: Counts | undefined): Line[] {
     { text: "The target has no Insight service, so these counts are not by method.", tone: "dim" },
     ...table(["RATE/S", "FAILED/S", "ACTIVE", "CALLS", "FAILED", "ENTITY", "STATE", "NAME"], rows),
   ];
-}
-
-/** A rate over less than a second would say little. */
-export function rateWindowMs({ window }: pb.Insight): number {
-  return Math.max(window ? millis(window) : 0, 1000);
 }
 
 export function rate(count: number, ms: number): Span {

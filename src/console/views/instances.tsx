@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import type { Stats } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatShare, timeOf } from "../../inspect/format.ts";
+import { worstHealth } from "../../inspect/health.ts";
 import { total } from "../../inspect/insight.ts";
 import { isFault } from "../../inspect/status-kinds.ts";
 import { countersOf } from "../data/counters.ts";
@@ -36,7 +37,7 @@ function uptimeOf(replica: Replica): number | undefined {
 function healthOf(replica: Replica): string | undefined {
   if (replica.trouble) return replica.trouble.state === "refused" ? "REFUSES" : "UNREACHABLE";
   const statuses = survey.value?.inspections.get(replica.id)?.health.value;
-  return (statuses?.find(({ status }) => status !== "SERVING") ?? statuses?.[0])?.status;
+  return worstHealth(statuses ?? [])?.status;
 }
 
 /** The share of faults, in steps of 5%, so that healthy processes keep their order. */

@@ -3,6 +3,7 @@ import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { sum } from "../arithmetic.ts";
 import { formatCount, formatDuration, formatShare, millis } from "../format.ts";
 import { groupBy } from "../group-by.ts";
+import { ageOf, statusOf } from "../insight.ts";
 import { isEveryday, isFailure, isFault, isLate, isNotOk } from "../status-kinds.ts";
 import { loneFailingCaller } from "./callers.ts";
 import { isFailing, stuckCallsOf } from "./calls.ts";
@@ -12,7 +13,7 @@ import type { Scene } from "./scene.ts";
 import { describeSlowdown, slowdownOf } from "./slowdown.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { isChosenStatus, thrownGroupOf } from "./thrown.ts";
-import { ageOf, counted, describeFailure, listOf, statusOf } from "./wording.ts";
+import { counted, describeFailure, listOf } from "./wording.ts";
 
 const inferenceNote =
   "Calls are not linked here, so the methods that it hurts are inferred from counts and times.";

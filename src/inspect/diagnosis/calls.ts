@@ -11,13 +11,13 @@ import {
   timeOf,
 } from "../format.ts";
 import type { Graph } from "../graph.ts";
-import { failuresOf } from "../insight.ts";
+import { ageOf, failuresOf } from "../insight.ts";
 import { isEveryday, isFailure, isFault } from "../status-kinds.ts";
 import { nameOf } from "./connections.ts";
 import { type MethodView, minCalls } from "./method-view.ts";
 import { presentMs, type Scene } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
-import { ageOf, describeFailure } from "./wording.ts";
+import { describeFailure } from "./wording.ts";
 
 const faultShare = 0.1;
 const failureShare = 0.5;

@@ -1,6 +1,7 @@
 /** Failures and slow spells that have ended, from the history of each method. */
 import { median, sum } from "../arithmetic.ts";
-import { formatCount, formatDuration, formatShare, timeOf } from "../format.ts";
+import { formatCount, formatDuration, formatShare } from "../format.ts";
+import { endOf } from "../insight.ts";
 import { isEveryday } from "../status-kinds.ts";
 import { isFailing } from "./calls.ts";
 import { episodesOf, type Step, stepsOf } from "./history-steps.ts";
@@ -8,7 +9,7 @@ import { type MethodView, minCalls } from "./method-view.ts";
 import { presentMs, type Scene } from "./scene.ts";
 import { isMuchSlower, slowdownOf, usualMs } from "./slowdown.ts";
 import type { Suspect } from "./suspects.ts";
-import { ageOf, counted, describeFailure } from "./wording.ts";
+import { counted, describeFailure } from "./wording.ts";
 
 const gapMs = 30_000;
 /** Of each method and kind, only the latest episodes are reported. */
@@ -70,7 +71,7 @@ function failureEpisodes(scene: Scene, view: MethodView, steps: Step[]): Suspect
     const { topCode } = episode.reduce((a, b) => b.failed > a.failed ? b : a);
     const common = episodeOf(view, episode, view.isServed ? "calls-failing" : "backend-failing");
     const last = view.method.lastFailure;
-    const lastAt = last && (timeOf(last.startTime) ?? 0) + ageOf(last);
+    const isOfEpisode = last && (endOf(last) ?? 0) <= common.endedAt + gapMs;
     return [{
       ...common,
       severity: "warning",
@@ -79,7 +80,7 @@ function failureEpisodes(scene: Scene, view: MethodView, steps: Step[]): Suspect
       } of calls to ${view.label} failed for a time, most often with ${topCode}.`,
       evidence: [
         `${formatCount(failed)} of ${counted(calls, "call")}.`,
-        ...last && lastAt! <= common.endedAt + gapMs ? [describeFailure(last, scene.now)] : [],
+        ...isOfEpisode ? [describeFailure(last, scene.now)] : [],
       ],
       isAboutTime: topCode === "DEADLINE_EXCEEDED",
     }];

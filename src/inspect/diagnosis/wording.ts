@@ -1,6 +1,7 @@
 /** Phrases that several rules share. */
 import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
-import { formatCount, formatRelative, millis, timeOf } from "../format.ts";
+import { formatCount, formatRelative } from "../format.ts";
+import { endOf, statusOf } from "../insight.ts";
 
 const maxNamed = 10;
 
@@ -16,17 +17,8 @@ export function listOf(names: Iterable<string>): string {
   return distinct.slice(0, maxNamed).join(", ") + (more > 0 ? ` and ${more} more` : "");
 }
 
-/** "UNAVAILABLE: connection refused". */
-export function statusOf({ code, message }: pb.Call): string {
-  return message ? `${code}: ${message}` : code;
-}
-
-export function ageOf({ duration }: pb.Call): number {
-  return duration ? millis(duration) : 0;
-}
-
 export function describeFailure(call: pb.Call, now: number): string {
-  const start = timeOf(call.startTime);
-  const when = start ? `, ${formatRelative(start + ageOf(call), now)}` : "";
+  const end = endOf(call);
+  const when = end ? `, ${formatRelative(end, now)}` : "";
   return `The last failure${when}: ${statusOf(call)}`;
 }

@@ -3,8 +3,8 @@ import { create } from "@bufbuild/protobuf";
 import { type Duration, DurationSchema } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { millis, timeOf } from "../format.ts";
-import type { Counts } from "../insight.ts";
 import { groupsOf } from "../group-by.ts";
+import { ageOf, type Counts, endOf } from "../insight.ts";
 import { addHistograms, histogramOf, percentileIn } from "./histogram.ts";
 
 const maxSlowest = 20;
@@ -23,10 +23,10 @@ export function mergeInsights(insights: pb.Insight[]): pb.Insight {
       .sort((a, b) => a.name.localeCompare(b.name)),
     serverTotal: mergeStats(insights.map(({ serverTotal }) => serverTotal)),
     clientTotal: mergeStats(insights.map(({ clientTotal }) => clientTotal)),
-    inFlight: descending(all((each) => each.inFlight), (call) => msOf(call.duration)),
+    inFlight: descending(all((each) => each.inFlight), ageOf),
     stuck: descending(all((each) => each.stuck), (call) => msOf(call.stuckFor)),
     recentFailures: descending(all((each) => each.recentFailures), endOf),
-    slowest: descending(all((each) => each.slowest), (call) => msOf(call.duration))
+    slowest: descending(all((each) => each.slowest), ageOf)
       .slice(0, maxSlowest),
     thrown: descending(
       mergeBy(all((each) => each.thrown), ({ id }) => [id], (groups) => ({
@@ -58,7 +58,11 @@ export function mergeInsights(insights: pb.Insight[]): pb.Insight {
 function mergeMethods(methods: pb.Method[]): pb.Method {
   const { side, name, target, kind, traffic } = methods[0];
   return create(pb.MethodSchema, {
-    ...{ side, name, target, kind, traffic },
+    side,
+    name,
+    target,
+    kind,
+    traffic,
     ...sums(methods, "runningOn", "stalledReaders", "queued"),
     ...sums(methods, "recentNewChannels", "recentUnseenErrors"),
     oldestInFlight: highest(methods, ({ oldestInFlight }) => msOf(oldestInFlight)).oldestInFlight,
@@ -159,8 +163,4 @@ function durationOf(ms: number): Duration {
 
 function msOf(duration: Duration | undefined): number {
   return duration ? millis(duration) : 0;
-}
-
-function endOf(call: pb.Call | undefined): number {
-  return (timeOf(call?.startTime) ?? 0) + msOf(call?.duration);
 }

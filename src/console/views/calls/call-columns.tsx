@@ -1,22 +1,18 @@
 /** What the tables of single calls have in common. */
 import { type Call, Side } from "../../../../gen/connectadmin/v1/insight_pb.ts";
-import { millis, timeOf } from "../../../inspect/format.ts";
+import { millis } from "../../../inspect/format.ts";
+import { endOf } from "../../../inspect/insight.ts";
 import { methodOf } from "../../data/counters.ts";
+import { instanceName } from "../../data/instance-name.ts";
 import { pulse } from "../../data/pulse.ts";
 import { instanceOf } from "../../data/seen-calls.ts";
 import { statusColumn, timeColumn } from "../../ui/columns.tsx";
-import { instanceName } from "../../data/instance-name.ts";
 import { callHref, entityHref, entityLink, MethodLink, TraceLink } from "../../ui/links.tsx";
 import type { Column } from "../../ui/table.tsx";
 import { typeOf } from "../errors/thrown-card.tsx";
 
 export function took({ duration }: Call): number | undefined {
   return duration && millis(duration);
-}
-
-export function endOf(call: Call): number | undefined {
-  const start = timeOf(call.startTime);
-  return start && start + (took(call) ?? 0);
 }
 
 /** A call's status message. "internal error" says nothing, so the kind of what was thrown follows. */

@@ -1,6 +1,6 @@
 import type { Insight, Stats } from "../../../../gen/connectadmin/v1/insight_pb.ts";
-import { formatCount, millis } from "../../../inspect/format.ts";
-import { total } from "../../../inspect/insight.ts";
+import { formatCount } from "../../../inspect/format.ts";
+import { rateWindowMs, total } from "../../../inspect/insight.ts";
 import { isNotOk } from "../../../inspect/status-kinds.ts";
 import type { Point } from "../../data/history.ts";
 import { pulse } from "../../data/pulse.ts";
@@ -24,10 +24,8 @@ export function recentOf(
   stats?: Stats,
   insight: Insight | undefined = pulse.value.insight?.value,
 ): { ended: number; failed: number; rate: number } {
-  const window = insight?.window;
   const ended = total(stats?.recentByCode);
-  // The first calls of a young process would otherwise read as thousands a second.
-  const seconds = Math.max(window ? millis(window) / 1000 : 0, 1);
+  const seconds = rateWindowMs(insight) / 1000;
   return { ended, failed: total(stats?.recentByCode, isNotOk), rate: ended / seconds };
 }
 

@@ -1,10 +1,11 @@
 import type { VNode } from "preact";
 import type { Call } from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatDuration, timeOf } from "../../../inspect/format.ts";
+import { endOf } from "../../../inspect/insight.ts";
 import { Badge, toneOf } from "../../ui/badge.tsx";
 import { callHref } from "../../ui/links.tsx";
 import { Card } from "../../ui/panels.tsx";
-import { endOf, took } from "./call-columns.tsx";
+import { took } from "./call-columns.tsx";
 
 /** A served call and the outgoing calls that it made, as bars on one time line. */
 export function Waterfall({ call, note }: { call: Call; note?: string }): VNode {

@@ -1,12 +1,13 @@
 import type { VNode } from "preact";
 import type { Call } from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { endOf } from "../../../inspect/insight.ts";
 import { href } from "../../data/address.ts";
 import { methodOf } from "../../data/counters.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { callHref, MethodLink } from "../../ui/links.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 import { ago } from "../../ui/time.tsx";
-import { endOf, reasonOf } from "../calls/call-columns.tsx";
+import { reasonOf } from "../calls/call-columns.tsx";
 
 const maxShown = 6;
 
