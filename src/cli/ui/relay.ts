@@ -15,6 +15,7 @@ import { ServerReflection as ServerReflectionAlpha } from "../../../gen/grpc/ref
 import { consoleHandlers } from "../../admin/console-route.ts";
 import { anyRegistry } from "../../envoy/registry.ts";
 import { createReflection } from "../../inspect/reflection.ts";
+import { relayHeaders } from "../../inspect/relay-headers.ts";
 import { HandlerExchange, headOf } from "../../node/server/handler-exchange.ts";
 import { ListenerExchange } from "../../node/server/listener-exchange.ts";
 import { RequestHandler } from "../../node/server/request-handler.ts";
@@ -25,12 +26,6 @@ import type { Source } from "../source/source.ts";
 import { forwardAdmin, forwardApp } from "./forward.ts";
 import { Switchboard } from "./switchboard.ts";
 
-/**
- * The page sends its token only to admin services, so that an app never sees it. For app methods it
- * echoes a second secret, which it finds in this header of each admin answer. A cookie would not do:
- * a browser sends it to every port of the host.
- */
-const appKeyHeader = "connect-admin-relay";
 const pagePath = "/_admin/";
 const readMaxBytes = 4 * 1024 * 1024;
 const adminServices = [
@@ -107,15 +102,15 @@ export function createRelay(
           "the token is missing or wrong: open the link that the ui command printed",
         );
       }
-      response.setHeader(appKeyHeader, secrets.appKey);
-      response.setHeader("connect-admin-target", encodeURIComponent(fleet.label));
+      response.setHeader(relayHeaders.appKey, secrets.appKey);
+      response.setHeader(relayHeaders.target, encodeURIComponent(fleet.label));
       const source = switchboard.sourceFor(request);
       switchboard.introduce(response, source);
       if (!source) return refuse(Code.Unavailable, switchboard.excuseFor(request));
-      if (source.isDump) response.setHeader("connect-admin-dump-time", source.now());
+      if (source.isDump) response.setHeader(relayHeaders.dumpTime, source.now());
       return adminOf(source)(request, response);
     }
-    if (!equal(request.headers[appKeyHeader], secrets.appKey)) {
+    if (!equal(request.headers[relayHeaders.appKey], secrets.appKey)) {
       return refuse(
         Code.PermissionDenied,
         "only the console may call the app here: open the link that the ui command printed",

@@ -1,10 +1,8 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { relayHeaders } from "../../inspect/relay-headers.ts";
 import { instanceHeader } from "../../notation/instance-header.ts";
 import type { Fleet } from "../source/fleet.ts";
 import type { Source } from "../source/source.ts";
-
-/** Lists every instance, also those that are down, so that the page need not find them one answer at a time. */
-const rosterHeader = "connect-admin-instances";
 
 /** Stands before a fleet as a balancer does, but sends a request straight to the process it names. */
 export class Switchboard {
@@ -35,7 +33,7 @@ export class Switchboard {
     // A process that is alone and has no id of its own stays without one, as at its own address.
     if (ids.length === 1 && ids[0] === sources[0]?.label) return;
     if (source) response.setHeader(instanceHeader, headerSafe(source.id));
-    response.setHeader(rosterHeader, ids.map(headerSafe).join(","));
+    response.setHeader(relayHeaders.roster, ids.map(headerSafe).join(","));
   }
 }
 

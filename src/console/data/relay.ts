@@ -1,10 +1,9 @@
 /** What `connect-admin ui` says of itself, in the headers of its answers. A server says none of it. */
+import { relayHeaders } from "../../inspect/relay-headers.ts";
 import { Store } from "./store.ts";
 
-/** It relays an app call only with this header, whose value it gives to holders of the token. */
-export const keyHeader = "connect-admin-relay";
-
 export interface Relay {
+  /** The relay passes on an app call only with this secret, which it gives to holders of the token. */
   key: string;
   /** The address or file that it stands for. */
   target: string;
@@ -17,14 +16,14 @@ export interface Relay {
 export const relay = new Store<Relay | undefined>(undefined);
 
 export function noteRelay(headers: Headers): void {
-  const key = headers.get(keyHeader);
+  const key = headers.get(relayHeaders.appKey);
   if (key === null) return;
-  const listed = headers.get("connect-admin-instances") ?? "";
+  const listed = headers.get(relayHeaders.roster) ?? "";
   if (key === relay.value?.key && listed === relay.value.instanceIds.join()) return;
   relay.set({
     key,
-    target: decodeURIComponent(headers.get("connect-admin-target") ?? ""),
-    dumpTime: Number(headers.get("connect-admin-dump-time")) || undefined,
+    target: decodeURIComponent(headers.get(relayHeaders.target) ?? ""),
+    dumpTime: Number(headers.get(relayHeaders.dumpTime)) || undefined,
     instanceIds: listed.split(",").filter(Boolean),
   });
 }

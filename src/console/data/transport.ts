@@ -2,10 +2,11 @@ import type { DescMethod } from "@bufbuild/protobuf";
 import { Code, ConnectError, type Interceptor, type Transport } from "@connectrpc/connect";
 import { createConnectTransport, createGrpcWebTransport } from "@connectrpc/connect-web";
 import { only } from "../../inspect/only.ts";
+import { relayHeaders } from "../../inspect/relay-headers.ts";
 import { baseUrl, token } from "./address.ts";
 import { skipMissing } from "./missing.ts";
 import { fetchFromAny, pinnedFetch } from "./pinned-fetch.ts";
-import { keyHeader, relay } from "./relay.ts";
+import { relay } from "./relay.ts";
 import { nameless } from "./sightings.ts";
 
 /** Whole names, so that no service of the app's can pass for one of them. */
@@ -27,7 +28,7 @@ const authorise: Interceptor = (next) => (request) => {
     if (token.value) {
       request.header.set("authorization", `Bearer ${token.value}`);
     }
-  } else if (relay.value) request.header.set(keyHeader, relay.value.key);
+  } else if (relay.value) request.header.set(relayHeaders.appKey, relay.value.key);
   return next(request);
 };
 
