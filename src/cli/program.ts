@@ -1,4 +1,4 @@
-import { Command, Help } from "commander";
+import { Command } from "commander";
 import config from "../../deno.json" with { type: "json" };
 import { addChannelz } from "./commands/channelz.ts";
 import { addDoctor } from "./commands/doctor.ts";
@@ -11,8 +11,9 @@ import { addTop } from "./commands/top.ts";
 import { addUi } from "./commands/ui.ts";
 import { addXds } from "./commands/xds.ts";
 import { CliError } from "./errors.ts";
+import { examples, formatHelp, usageOf } from "./help.ts";
 import { addGlobalOptions } from "./options.ts";
-import { examples, Session } from "./session.ts";
+import { Session } from "./session.ts";
 import type { Terminal } from "./terminal/terminal.ts";
 
 const commands = [
@@ -85,21 +86,4 @@ function createProgram(terminal: Terminal): Command {
     .helpCommand("help [command]", "show a command's own options");
   addGlobalOptions(program);
   return program;
-}
-
-/** The commands come before the options, and a command's help tells where the other options are. */
-function formatHelp(command: Command, helper: Help): string {
-  const blocks = Help.prototype.formatHelp.call(helper, command, helper).trimEnd().split("\n\n");
-  const isOptions = (block: string): boolean => /^.+:\n {2}-/.test(block);
-  const hint = command.parent
-    ? ["See connect-admin --help for --token, --json, TLS and more."]
-    : [];
-  const ordered = [...blocks.filter((block) => !isOptions(block)), ...blocks.filter(isOptions)];
-  return `${[...ordered, ...hint].join("\n\n")}\n`;
-}
-
-function usageOf(command: Command): string {
-  const words = [command.commands.length > 0 ? "COMMAND [options]" : command.usage()];
-  for (let each = command; each.parent; each = each.parent) words.unshift(each.name());
-  return `connect-admin TARGET ${words.join(" ")}`;
 }

@@ -145,8 +145,3 @@ export class Session {
     return this.options.timestamp ? new Date(at).toISOString() : formatRelative(at, source.now());
   }
 }
-
-/** The end of a command's help. */
-export function examples(...commands: string[]): string {
-  return `\nExamples:\n${commands.map((command) => `  connect-admin ${command}`).join("\n")}`;
-}

@@ -14,9 +14,10 @@ import {
 } from "../../inspect/channelz.ts";
 import { targetOf } from "../../inspect/format.ts";
 import { CliError } from "../errors.ts";
+import { examples } from "../help.ts";
 import { parseCount, parseId } from "../options.ts";
 import { protoJson } from "../proto-json.ts";
-import { examples, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import type { Source } from "../source/source.ts";
 import {
   channelDetail,

@@ -9,9 +9,10 @@ import { readHealth, type ServiceHealth, worstHealth } from "../../inspect/healt
 import { inspect, keptHistoryMs } from "../../inspect/inspection.ts";
 import { attempt } from "../../inspect/reading.ts";
 import { exit, explain } from "../errors.ts";
+import { examples } from "../help.ts";
 import { parseCount, parseDuration } from "../options.ts";
 import { readCsds } from "../proto-json.ts";
-import { examples, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import type { Fleet } from "../source/fleet.ts";
 import type { Source } from "../source/source.ts";
 import { type Checkup, doctorView } from "../views/doctor.ts";

@@ -4,11 +4,12 @@ import { formatCount } from "../../inspect/format.ts";
 import { maxDumpMiB } from "../dump/format.ts";
 import { dumpText, type ProcessDump, takeDump } from "../dump/write.ts";
 import { CliError, fileProblem } from "../errors.ts";
-import { examples, type Session } from "../session.ts";
+import { examples } from "../help.ts";
+import type { Session } from "../session.ts";
+import { requireAnswers } from "../source/roll.ts";
 import type { Source } from "../source/source.ts";
 import { sawInstances } from "../views/instance.ts";
 import { reportGaps } from "./gaps.ts";
-import { requireAnswers } from "./read-insight.ts";
 
 export function addDump(program: Command, session: Session): void {
   program.command("dump").description("save everything to one JSON file, for a bug report")

@@ -1,12 +1,14 @@
 import type { Command } from "commander";
 import { ThrownGroupSchema } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { examples } from "../help.ts";
 import { protoJson } from "../proto-json.ts";
-import { examples, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import type { Fleet } from "../source/fleet.ts";
+import { requireAnswers } from "../source/roll.ts";
 import type { Source } from "../source/source.ts";
 import { thrownView, unseenErrors } from "../views/errors.ts";
 import { instanceJson, sawInstances, whichInstances } from "../views/instance.ts";
-import { fetchInsight, requireAnswers, totalInsight } from "./read-insight.ts";
+import { fetchInsight, totalInsight } from "./read-insight.ts";
 
 export function addErrors(program: Command, session: Session): void {
   program.command("errors").description("show what handlers threw, by kind and place, with stacks")

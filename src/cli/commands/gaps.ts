@@ -1,19 +1,7 @@
-import type { Reading } from "../../inspect/reading.ts";
-import { explain, type ServiceName } from "../errors.ts";
+import { explain } from "../errors.ts";
+import { type Readings, servicesThat } from "../readings.ts";
 import type { Session } from "../session.ts";
 import type { Source } from "../source/source.ts";
-
-export type Readings = Record<ServiceName, Reading<unknown>>;
-
-/** The services that gave one of these outcomes. */
-export function servicesThat(
-  readings: Readings,
-  ...states: Reading<unknown>["state"][]
-): ServiceName[] {
-  return (Object.keys(readings) as ServiceName[]).filter((name) =>
-    states.includes(readings[name].state)
-  );
-}
 
 /**
  * A service that is absent is no gap, but one that is there and did not answer is: it sets the exit

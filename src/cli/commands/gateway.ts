@@ -2,9 +2,10 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import type { AdminKind, Gateway, GatewayBackend } from "../../gateway/mod.ts";
 import { type Endpoint, formatEndpoint } from "../../node/net/endpoint.ts";
 import { CliError } from "../errors.ts";
+import { examples } from "../help.ts";
 import { announceUntilStopped, cannotListen, parseListen } from "../listen.ts";
 import { collect, type GlobalOptions, parseCount } from "../options.ts";
-import { examples, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import { readIdentity, tlsOptions, wantsTls } from "../source/credentials.ts";
 import { parseTargets, type Target } from "../source/target.ts";
 

@@ -7,13 +7,13 @@ import { rateWindowMs, total } from "../../inspect/insight.ts";
 import { attempt } from "../../inspect/reading.ts";
 import { isNotOk } from "../../inspect/status-kinds.ts";
 import { exit, explain } from "../errors.ts";
-import { examples, type Session } from "../session.ts";
+import { examples } from "../help.ts";
+import type { Session } from "../session.ts";
 import type { Fleet } from "../source/fleet.ts";
 import type { Source } from "../source/source.ts";
-import { figure, table } from "../terminal/table.ts";
+import { figure, rate, table } from "../terminal/table.ts";
 import { type Span, statusSpan } from "../terminal/text.ts";
 import { appOf, instanceJson, sawInstances } from "../views/instance.ts";
-import { rate } from "../views/top.ts";
 import { fetchInsight } from "./read-insight.ts";
 
 /** Each is unset where the process does not serve it. */

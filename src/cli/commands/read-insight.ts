@@ -6,8 +6,6 @@ import {
   InsightService,
 } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { mergeInsights } from "../../inspect/fleet/merge.ts";
-import { CliError, exit } from "../errors.ts";
-import type { Roll } from "../source/roll.ts";
 import type { Source } from "../source/source.ts";
 
 /** Reads the present state, with no history. `withAdmin` includes admin and probe traffic. */
@@ -19,9 +17,4 @@ export async function fetchInsight({ transport }: Source, withAdmin = false): Pr
 /** The Insight of one process stays whole, and those of several are added up. */
 export function totalInsight(insights: Insight[]): Insight {
   return insights.length === 1 ? insights[0] : mergeInsights(insights);
-}
-
-/** Ends a command that has nothing to show. Each absentee has been reported by then. */
-export function requireAnswers({ answers }: Roll<unknown>): void {
-  if (answers.length === 0) throw new CliError("no instance could be read", exit.unreachable);
 }

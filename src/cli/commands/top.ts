@@ -4,17 +4,19 @@ import { type Insight, InsightSchema } from "../../../gen/connectadmin/v1/insigh
 import { listChannels, listServers } from "../../inspect/channelz.ts";
 import { attempt, problemOf } from "../../inspect/reading.ts";
 import { explain } from "../errors.ts";
+import { examples } from "../help.ts";
 import { parseDuration } from "../options.ts";
 import { protoJson } from "../proto-json.ts";
-import { examples, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import type { Fleet } from "../source/fleet.ts";
 import { settlesWithin } from "../source/patience.ts";
+import { requireAnswers } from "../source/roll.ts";
 import type { Source } from "../source/source.ts";
 import { openScreen, type Size } from "../terminal/screen.ts";
 import type { Line } from "../terminal/text.ts";
 import { sawInstances } from "../views/instance.ts";
 import { type Counts, countsView, insightView, orders, type TopSettings } from "../views/top.ts";
-import { fetchInsight, requireAnswers, totalInsight } from "./read-insight.ts";
+import { fetchInsight, totalInsight } from "./read-insight.ts";
 
 interface TopOptions extends TopSettings {
   interval: number;

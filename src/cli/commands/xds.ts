@@ -1,7 +1,8 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { sortedResources, type XdsClient, xdsClients } from "../../inspect/xds.ts";
+import { examples } from "../help.ts";
 import { readCsds } from "../proto-json.ts";
-import { examples, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import type { Source } from "../source/source.ts";
 import { fields, section, table } from "../terminal/table.ts";
 import { type Line, statusSpan } from "../terminal/text.ts";

@@ -1,4 +1,4 @@
-import { explain, type ServiceName } from "../errors.ts";
+import { CliError, exit, explain, type ServiceName } from "../errors.ts";
 import type { Absentee, Attendance, Source } from "./source.ts";
 
 /** What the processes gave when each was asked the same thing. */
@@ -18,12 +18,17 @@ export async function callRoll<T>(
   const roll: Roll<T> = { answers: [], absentees: [...absentees] };
   outcomes.forEach((outcome, at) => {
     const source = sources[at];
-    if (outcome.status === "fulfilled") roll.answers.push({ source, value: outcome.value });
-    else roll.absentees.push(absenteeFor(source, outcome.reason, service));
+    if (outcome.status === "fulfilled") {
+      roll.answers.push({ source, value: outcome.value });
+    } else {
+      const error = explain(outcome.reason, source, service);
+      roll.absentees.push({ label: source.label, target: source.target, error });
+    }
   });
   return roll;
 }
 
-export function absenteeFor(source: Source, reason: unknown, service: ServiceName): Absentee {
-  return { label: source.label, target: source.target, error: explain(reason, source, service) };
+/** Ends a command that has nothing to show. Each absentee has been reported by then. */
+export function requireAnswers({ answers }: Roll<unknown>): void {
+  if (answers.length === 0) throw new CliError("no instance could be read", exit.unreachable);
 }

@@ -14,6 +14,13 @@ export function failures(count: number | bigint | undefined): Span {
   return figure(count, count ? "bad" : undefined);
 }
 
+/** A count over a time, for each second. */
+export function rate(count: number, ms: number): Span {
+  const perSecond = 1000 * count / ms;
+  if (perSecond >= 100) return figure(Math.round(perSecond));
+  return figure(perSecond.toFixed(count > 0 && perSecond < 1 ? 2 : 1));
+}
+
 /** Aligned columns under their headings. An empty cell shows a dash. */
 export function table(headings: string[], rows: Span[][]): Line[] {
   const head = headings.map((text, at): Span => {

@@ -1,7 +1,7 @@
 import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { type Fault, faultsOf, type Finding, type Link } from "../../inspect/diagnosis/finding.ts";
 import type { FleetFinding } from "../../inspect/fleet/fold.ts";
-import { type Readings, servicesThat } from "../commands/gaps.ts";
+import { type Readings, servicesThat } from "../readings.ts";
 import type { Roll } from "../source/roll.ts";
 import type { Source } from "../source/source.ts";
 import { table } from "../terminal/table.ts";

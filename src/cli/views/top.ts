@@ -12,7 +12,7 @@ import {
 import { failuresOf, methodLabel, rateWindowMs, statusOf, total } from "../../inspect/insight.ts";
 import { isNotOk } from "../../inspect/status-kinds.ts";
 import type { Size } from "../terminal/screen.ts";
-import { failures, figure, table, tableSection } from "../terminal/table.ts";
+import { failures, figure, rate, table, tableSection } from "../terminal/table.ts";
 import { type Line, type Span, statusSpan } from "../terminal/text.ts";
 import type { Clock } from "./channelz.ts";
 
@@ -133,13 +133,4 @@ export function countsView(now: Counts, before: Counts | undefined): Line[] {
     { text: "The target has no Insight service, so these counts are not by method.", tone: "dim" },
     ...table(["RATE/S", "FAILED/S", "ACTIVE", "CALLS", "FAILED", "ENTITY", "STATE", "NAME"], rows),
   ];
-}
-
-export function rate(count: number, ms: number): Span {
-  const perSecond = 1000 * count / ms;
-  return figure(
-    perSecond >= 100
-      ? Math.round(perSecond)
-      : perSecond.toFixed(count > 0 && perSecond < 1 ? 2 : 1),
-  );
 }

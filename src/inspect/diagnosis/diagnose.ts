@@ -10,15 +10,16 @@ import { churningChannels, queuedCalls, silentConnections } from "./channel-use.
 import { failingConnections, flappingConnections, recoveredConnections } from "./connections.ts";
 import { hangingHandlers, missedDeadlines } from "./deadlines.ts";
 import type { Finding } from "./finding.ts";
+import { notServing } from "./health.ts";
 import { endedEpisodes } from "./past.ts";
 import { blockedLoop, fullHeap } from "./process.ts";
 import { type Scene, sceneOf } from "./scene.ts";
 import { slowerMethods } from "./slowdown.ts";
 import { expiringCertificates, stalledSockets } from "./sockets.ts";
-import { notServing, xdsProblems } from "./statuses.ts";
 import { droppedTrailers, strayRequests } from "./strays.ts";
 import { settle, type Suspect } from "./suspects.ts";
 import { isChosenStatus, thrownErrors, unseenErrors } from "./thrown.ts";
+import { xdsProblems } from "./xds.ts";
 
 /** An `Inspection`, or any part of one. */
 export interface Observed {
