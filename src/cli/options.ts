@@ -1,13 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-
-export type Protocol = "grpc" | "connect" | "grpc-web";
+import type { ClientProtocol } from "../protocol/call-transport.ts";
 
 /** The options that every command takes. The names with underscores are grpcdebug's. */
 export interface GlobalOptions {
   token?: string;
   header?: string[];
   timeout: number;
-  protocol?: Protocol;
+  protocol?: ClientProtocol;
   instances?: number;
   instance?: string;
   security?: "tls" | "insecure";

@@ -32,6 +32,11 @@ export interface Entities {
   socket: pb.Socket;
 }
 
+export type ChannelOrSubchannel = pb.Channel | pb.Subchannel;
+
+/** The counts of calls, which channels and servers have alike. A target may leave them out. */
+export type CallData = pb.ChannelData | pb.ServerData | undefined;
+
 type Ref = pb.ChannelRef | pb.SubchannelRef | pb.ServerRef | pb.SocketRef;
 
 /** The id of an entity or of a reference to one; 0 if the server left it out. */

@@ -8,11 +8,11 @@ import {
 import { millis, timeOf } from "./format.ts";
 
 /** Counts by status name, as in `Stats.byCode`. */
-export type Counts = Stats["byCode"];
+export type InsightCounts = Stats["byCode"];
 
 /** How many calls ended, or how many of them with a status that `counted` picks. */
 export function total(
-  counts: Counts = {},
+  counts: InsightCounts = {},
   counted: (code: string) => boolean = () => true,
 ): number {
   return Object.entries(counts).reduce(
@@ -22,7 +22,7 @@ export function total(
 }
 
 /** The statuses other than OK, commonest first, and then by name. */
-export function failuresOf(counts: Counts = {}): [code: string, count: number][] {
+export function failuresOf(counts: InsightCounts = {}): [code: string, count: number][] {
   return Object.entries(counts).filter(([code]) => code !== "OK")
     .map(([code, count]): [string, number] => [code, Number(count)]).sort((a, b) =>
       b[1] - a[1] || a[0].localeCompare(b[0])

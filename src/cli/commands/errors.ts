@@ -6,7 +6,7 @@ import type { Session } from "../session.ts";
 import type { Fleet } from "../source/fleet.ts";
 import { requireAnswers } from "../source/roll.ts";
 import type { Source } from "../source/source.ts";
-import { thrownView, unseenErrors } from "../views/errors.ts";
+import { thrownBlindSpots, thrownView } from "../views/errors.ts";
 import { instanceJson, sawInstances, whichInstances } from "../views/instance.ts";
 import { fetchInsight, totalInsight } from "./read-insight.ts";
 
@@ -26,7 +26,7 @@ async function errors(session: Session, fleet: Fleet): Promise<void> {
   for (const { source, value } of answers) {
     for (const { id } of value.thrown) throwers.get(id)!.push(source);
   }
-  const unseen = [...new Set(answers.flatMap(({ value }) => unseenErrors(value)))];
+  const unseen = [...new Set(answers.flatMap(({ value }) => thrownBlindSpots(value)))];
   if (session.options.json) {
     for (const line of unseen) terminal.note(line);
     return terminal.json(thrown.map((group) => ({

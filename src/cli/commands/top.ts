@@ -15,7 +15,13 @@ import type { Source } from "../source/source.ts";
 import { openScreen, type Size } from "../terminal/screen.ts";
 import type { Line } from "../terminal/text.ts";
 import { sawInstances } from "../views/instance.ts";
-import { type Counts, countsView, insightView, orders, type TopSettings } from "../views/top.ts";
+import {
+  type ChannelzCounts,
+  countsView,
+  insightView,
+  orders,
+  type TopSettings,
+} from "../views/top.ts";
 import { fetchInsight, totalInsight } from "./read-insight.ts";
 
 interface TopOptions extends TopSettings {
@@ -23,8 +29,8 @@ interface TopOptions extends TopSettings {
   once?: boolean;
 }
 
-type Sample = { insight: Insight } | { counts: Counts; before?: Counts };
-type Samples = Map<Source, Sample>;
+type TopSample = { insight: Insight } | { counts: ChannelzCounts; before?: ChannelzCounts };
+type TopSamples = Map<Source, TopSample>;
 
 /** How many servers and channels are read for a target with no Insight, each. */
 const maxEntities = 500;
@@ -77,7 +83,7 @@ async function top(session: Session, fleet: Fleet, options: TopOptions): Promise
 async function follow(
   session: Session,
   fleet: Fleet,
-  samples: Samples,
+  samples: TopSamples,
   options: TopOptions,
 ): Promise<void> {
   const signal = session.terminal.untilStopped();
@@ -157,7 +163,7 @@ async function follow(
 }
 
 /** The sum of the processes that have Insight, and then the counts of each that has none. */
-function view(session: Session, samples: Samples, options: TopOptions, size: Size): Line[] {
+function view(session: Session, samples: TopSamples, options: TopOptions, size: Size): Line[] {
   const [[first]] = samples;
   const insights = [...samples.values()].flatMap((each) => "insight" in each ? each.insight : []);
   const counts = [...samples].flatMap(([{ label }, sample]): Line[] => {
@@ -180,7 +186,11 @@ function view(session: Session, samples: Samples, options: TopOptions, size: Siz
   return [...head, ...methods, ...counts];
 }
 
-async function takeSample(source: Source, options: TopOptions, last?: Sample): Promise<Sample> {
+async function takeSample(
+  source: Source,
+  options: TopOptions,
+  last?: TopSample,
+): Promise<TopSample> {
   const before = last && "counts" in last ? last.counts : undefined;
   // Asking again for a service that is absent would add to the failures that some servers count.
   if (!before) {
@@ -192,7 +202,10 @@ async function takeSample(source: Source, options: TopOptions, last?: Sample): P
     [listServers, listChannels].map((list) => list(source.transport, { max: maxEntities })),
   );
   return {
-    counts: { at: Date.now(), entities: lists.flatMap(({ items }): Counts["entities"] => items) },
+    counts: {
+      at: Date.now(),
+      entities: lists.flatMap(({ items }): ChannelzCounts["entities"] => items),
+    },
     before,
   };
 }

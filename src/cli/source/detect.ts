@@ -4,12 +4,12 @@ import { ClientStatusDiscoveryService } from "../../../gen/envoy/service/status/
 import { Channelz } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { Health } from "../../../gen/grpc/health/v1/health_pb.ts";
 import { attempt } from "../../inspect/reading.ts";
+import type { ClientProtocol } from "../../protocol/call-transport.ts";
 import { CliError, exit, explain } from "../errors.ts";
-import type { Protocol } from "../options.ts";
 import type { ServerTarget } from "./target.ts";
 
 export interface Choice {
-  protocol: Protocol;
+  protocol: ClientProtocol;
   prefix: string;
   /** Set if gRPC was tried first, and its response came with no status. */
   lostTrailers?: boolean;
@@ -27,7 +27,7 @@ const noStatus = /^protocol error: missing status/;
 /** The first protocol and prefix in which an admin service answers, even if with a refusal. */
 export async function detect(
   target: ServerTarget,
-  protocols: Protocol[],
+  protocols: ClientProtocol[],
   transportFor: (choice: Choice) => Transport,
 ): Promise<Choice> {
   const choices = target.prefixes.flatMap((prefix) =>

@@ -1,5 +1,6 @@
+import type { ClientProtocol } from "../../protocol/call-transport.ts";
 import { CliError, exit } from "../errors.ts";
-import type { GlobalOptions, Protocol } from "../options.ts";
+import type { GlobalOptions } from "../options.ts";
 import type { Terminal } from "../terminal/terminal.ts";
 import { adminHeaders } from "./credentials.ts";
 import { detect } from "./detect.ts";
@@ -22,7 +23,7 @@ export async function openLanes(
     const message = `${label} does not speak HTTP/2, which gRPC needs: leave out --protocol`;
     throw new CliError(message, exit.unreachable);
   }
-  const spoken: Protocol[] = dialer.isHttp2
+  const spoken: ClientProtocol[] = dialer.isHttp2
     ? ["grpc", "connect", "grpc-web"]
     : ["connect", "grpc-web"];
   const lanes = await hedged(async (signal) => {

@@ -5,8 +5,8 @@ import { sendRequest, transportSettings } from "../../node/net/http-client.ts";
 import { Http1Pool } from "../../node/net/http1-pool.ts";
 import { http2Defaults, Http2Pool } from "../../node/net/http2-pool.ts";
 import type { Connections } from "../../node/net/outgoing.ts";
-import { callTransport } from "../../protocol/call-transport.ts";
-import type { GlobalOptions, Protocol } from "../options.ts";
+import { callTransport, type ClientProtocol } from "../../protocol/call-transport.ts";
+import type { GlobalOptions } from "../options.ts";
 import type { FoundDialer } from "./find-dialer.ts";
 
 /** CSDS of a large mesh is the largest answer. */
@@ -14,7 +14,7 @@ const readMaxBytes = 64 * 1024 * 1024;
 
 /** Transports that share one connection to a server, which is dialled again when it is lost. */
 export interface Transports {
-  create(protocol: Protocol, prefix: string, headers: Headers): Transport;
+  create(protocol: ClientProtocol, prefix: string, headers: Headers): Transport;
   close(): void;
 }
 

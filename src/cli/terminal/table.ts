@@ -1,10 +1,10 @@
 import { formatCount } from "../../inspect/format.ts";
-import { type Line, type Span, textOf, type Tone, widthOf } from "./text.ts";
+import { type Line, type Span, type TerminalTone, textOf, widthOf } from "./text.ts";
 
 const absent = { text: "-", tone: "dim" } as const;
 
 /** A number for a table. */
-export function figure(value: number | bigint | string | undefined, tone?: Tone): Span {
+export function figure(value: number | bigint | string | undefined, tone?: TerminalTone): Span {
   const text = typeof value === "string" ? value : value === undefined ? "" : formatCount(value);
   return { ...text ? { text, tone } : absent, alignRight: true };
 }

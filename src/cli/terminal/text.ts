@@ -1,10 +1,10 @@
-export type Tone = "good" | "warning" | "bad" | "dim" | "bold";
+export type TerminalTone = "good" | "warning" | "bad" | "dim" | "bold";
 
 /** Text to show, which may come from a server. Only a tone can add an escape sequence to it. */
-export type Span = string | { text: string; tone?: Tone; alignRight?: boolean };
+export type Span = string | { text: string; tone?: TerminalTone; alignRight?: boolean };
 export type Line = Span | Span[];
 
-const codes: Record<Tone, number> = { good: 32, warning: 33, bad: 31, dim: 2, bold: 1 };
+const codes: Record<TerminalTone, number> = { good: 32, warning: 33, bad: 31, dim: 2, bold: 1 };
 
 /** Control characters, line separators, and the marks that reorder text. */
 export const unsafe = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;

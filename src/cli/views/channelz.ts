@@ -1,5 +1,5 @@
 import type * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { idOf, kindOf } from "../../inspect/channelz.ts";
+import { type CallData, type ChannelOrSubchannel, idOf, kindOf } from "../../inspect/channelz.ts";
 import { formatAddress, formatCount, stateOf, targetOf, timeOf } from "../../inspect/format.ts";
 import { byId } from "../../inspect/graph.ts";
 import { failures, fields, figure, section, table, tableSection } from "../terminal/table.ts";
@@ -7,9 +7,6 @@ import { type Line, type Span, statusSpan } from "../terminal/text.ts";
 
 /** Writes a time, or nothing for one that is absent. */
 export type Clock = (at: number | undefined) => string;
-
-type Connection = pb.Channel | pb.Subchannel;
-type Calls = pb.ChannelData | pb.ServerData | undefined;
 
 const callHeadings = ["STARTED", "SUCCEEDED", "FAILED", "LAST CALL"];
 const severities: Span[] = [
@@ -19,7 +16,7 @@ const severities: Span[] = [
   { text: "ERROR", tone: "bad" },
 ];
 
-export function channelTable(channels: Connection[], clock: Clock): Line[] {
+export function channelTable(channels: ChannelOrSubchannel[], clock: Clock): Line[] {
   if (channels.length === 0) return [];
   return table(
     ["ID", "TARGET", "STATE", ...callHeadings, "CREATED"],
@@ -34,7 +31,7 @@ export function channelTable(channels: Connection[], clock: Clock): Line[] {
 }
 
 export function channelDetail(
-  channel: Connection,
+  channel: ChannelOrSubchannel,
   children: { channels: pb.Channel[]; subchannels: pb.Subchannel[]; sockets: pb.Socket[] },
   clock: Clock,
 ): Line[] {
@@ -103,7 +100,7 @@ function addressIn(listenerName: string): string {
   return /\bL:\/(\S+)\]\}$/.exec(listenerName)?.[1] ?? listenerName;
 }
 
-function callCells(data: Calls, clock: Clock): Span[] {
+function callCells(data: CallData, clock: Clock): Span[] {
   return [
     figure(data?.callsStarted),
     figure(data?.callsSucceeded),
@@ -112,7 +109,7 @@ function callCells(data: Calls, clock: Clock): Span[] {
   ];
 }
 
-function callFields(data: Calls, clock: Clock): [string, string | undefined][] {
+function callFields(data: CallData, clock: Clock): [string, string | undefined][] {
   return [
     ["Calls", data && outcomes(data.callsStarted, data.callsSucceeded, data.callsFailed)],
     ["Last call", clock(timeOf(data?.lastCallStartedTimestamp))],

@@ -38,7 +38,7 @@ export function thrownView(group: pb.ThrownGroup, where: string | undefined, clo
 }
 
 /** Why a process may have thrown more than it shows, and how to change that. */
-export function unseenErrors(insight: pb.Insight): string[] {
+export function thrownBlindSpots(insight: pb.Insight): string[] {
   // The other blind spots have no bearing on thrown errors.
   const coverage = insight.coverage &&
     { ...insight.coverage, linkedCalls: true, unknownPaths: true };

@@ -5,7 +5,7 @@ import type { Source } from "../source/source.ts";
 const maxNamed = 5;
 
 /** Such as "10.0.0.7:8080 (shop 1.4.0, web-1 pid 7, id 5f0c2a91d3e07b64)". */
-export function describeInstance({ id, label, identity }: Source): string {
+function describeInstance({ id, label, identity }: Source): string {
   const facts = [
     appOf(identity),
     identity?.pid ? `${identity.host} pid ${identity.pid}`.trim() : "",

@@ -99,13 +99,13 @@ function methodRow(method: pb.Method, windowMs: number): Span[] {
 }
 
 /** Channelz's counts at one moment. */
-export interface Counts {
+export interface ChannelzCounts {
   at: number;
   entities: (Server | Channel)[];
 }
 
 /** For a target with no Insight: each server and channel, with its rates since the sample before. */
-export function countsView(now: Counts, before: Counts | undefined): Line[] {
+export function countsView(now: ChannelzCounts, before: ChannelzCounts | undefined): Line[] {
   const keyOf = (entity: Server | Channel) =>
     `${"listenSocket" in entity ? "server" : "channel"} ${idOf(entity)}`;
   const earlier = new Map(before?.entities.map((entity) => [keyOf(entity), entity.data]));

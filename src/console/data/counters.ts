@@ -5,8 +5,12 @@ import {
   Side,
   type Stats,
 } from "../../../gen/connectadmin/v1/insight_pb.ts";
-import type { ChannelData, ServerData } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { listChannels, listServers, type ReadOptions } from "../../inspect/channelz.ts";
+import {
+  type CallData,
+  listChannels,
+  listServers,
+  type ReadOptions,
+} from "../../inspect/channelz.ts";
 import { millis } from "../../inspect/format.ts";
 import { total } from "../../inspect/insight.ts";
 import { isNotOk } from "../../inspect/status-kinds.ts";
@@ -68,7 +72,7 @@ export async function readChannelzCounters(
   ]);
 }
 
-export function sumCalls(all: (ChannelData | ServerData | undefined)[]): Counters {
+export function sumCalls(all: CallData[]): Counters {
   const sum = (field: "callsStarted" | "callsSucceeded" | "callsFailed"): number =>
     all.reduce((sum, data) => sum + Number(data?.[field] ?? 0), 0);
   const failed = sum("callsFailed");

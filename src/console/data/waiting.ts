@@ -8,11 +8,11 @@ export const paused = new Store(false);
 export const hidden = new Store(document.hidden);
 document.addEventListener("visibilitychange", () => hidden.set(document.hidden));
 
-type Source = Pick<Store<unknown>, "subscribe">;
+type Subscribable = Pick<Store<unknown>, "subscribe">;
 
 /** Runs `work` with a signal that aborts when any of the stores changes. */
 export async function untilChange<T>(
-  stores: Source[],
+  stores: Subscribable[],
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const change = new AbortController();

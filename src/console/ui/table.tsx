@@ -4,12 +4,12 @@ import { formatCount } from "../../inspect/format.ts";
 import { FilterBox, matcher } from "./filter.tsx";
 import { Card, Notice } from "./panels.tsx";
 
-type Value = string | number | bigint | undefined;
+type CellValue = string | number | bigint | undefined;
 
 export interface Column<Row> {
   title: string;
   /** What is sorted and filtered, and shown where there is no `cell`. */
-  value(row: Row): Value;
+  value(row: Row): CellValue;
   cell?(row: Row): ComponentChildren;
   /** Numbers and times sort largest first and are not filtered. Prose wraps. */
   kind?: "number" | "time" | "prose";

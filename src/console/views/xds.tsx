@@ -12,15 +12,15 @@ import { Card, Facts, Figures, Heading, Notice } from "../ui/panels.tsx";
 import { type Column, Table } from "../ui/table.tsx";
 import { ago } from "../ui/time.tsx";
 
-type Row = XdsResource & { scope: string };
+type ResourceRow = XdsResource & { scope: string };
 
-function rowsOf(clients: XdsClient[]): Row[] {
+function rowsOf(clients: XdsClient[]): ResourceRow[] {
   return clients.flatMap((client) =>
     sortedResources(client).map((resource) => ({ ...resource, scope: client.scope }))
   );
 }
 
-const columns: Column<Row>[] = [
+const columns: Column<ResourceRow>[] = [
   linkColumn("Name", ({ name }) => name, xdsHref),
   { title: "Type", value: ({ type }) => type },
   statusColumn("Status", ({ status }) => status),
@@ -87,7 +87,7 @@ export function Resource({ path: [, typeName, name], query }: Route): VNode {
   );
 }
 
-function details({ type, scope, version, updatedAt, error, config }: Row): VNode {
+function details({ type, scope, version, updatedAt, error, config }: ResourceRow): VNode {
   return (
     <>
       <Figures

@@ -6,7 +6,7 @@ import { groupBy } from "../group-by.ts";
 import { ageOf, statusOf } from "../insight.ts";
 import { isEveryday, isFailure, isFault, isLate, isNotOk } from "../status-kinds.ts";
 import { loneFailingCaller } from "./callers.ts";
-import { isFailing, stuckCallsOf } from "./calls.ts";
+import { isFailing, overdueCallsOf } from "./calls.ts";
 import { deadlineOf, hangs, missesDeadlines } from "./deadlines.ts";
 import type { MethodView } from "./method-view.ts";
 import type { Scene } from "./scene.ts";
@@ -142,13 +142,13 @@ export function failingBackends(scene: Scene): Suspect[] {
 /** How long an outgoing method's calls take now: those that ended, or those that still wait. */
 function durationNow(view: MethodView): number {
   const waiting = view.method.oldestInFlight;
-  const stuckMs = waiting && stuckCallsOf(view).length > 0 ? millis(waiting) : 0;
+  const stuckMs = waiting && overdueCallsOf(view).length > 0 ? millis(waiting) : 0;
   return Math.max(view.typicalMs() ?? 0, stuckMs);
 }
 
 /** The outgoing method that takes most of a served method's time, if any does. */
 function mainWaitOf(scene: Scene, parent: MethodView): MethodView | undefined {
-  const running = [...parent.stuckCalls(pb.Stuck.RUNNING_ON), ...stuckCallsOf(parent)];
+  const running = [...parent.stuckCalls(pb.Stuck.RUNNING_ON), ...overdueCallsOf(parent)];
   for (const call of running) {
     const child = call.children.find((each) => !each.code && ageOf(each) >= ageOf(call) / 2);
     if (child) return scene.outgoing.find((view) => view.isOf(child));
@@ -174,7 +174,7 @@ function mainWaitOf(scene: Scene, parent: MethodView): MethodView | undefined {
 export function slowBackends(scene: Scene, holdsPlaces: (view: MethodView) => boolean): Suspect[] {
   const { now } = scene;
   const waits = scene.served.filter((view) =>
-    missesDeadlines(view) || hangs(view) || stuckCallsOf(view).length > 0 ||
+    missesDeadlines(view) || hangs(view) || overdueCallsOf(view).length > 0 ||
     slowdownOf(view, now) || holdsPlaces(view)
   ).map((parent) => ({ parent, view: mainWaitOf(scene, parent) }));
   return scene.outgoing.flatMap((view): Suspect[] => {
@@ -182,7 +182,7 @@ export function slowBackends(scene: Scene, holdsPlaces: (view: MethodView) => bo
     const slowdown = slowdownOf(view, now);
     if (parents.length === 0 && slowdown === undefined) return [];
     const { name, target, stats } = view.method;
-    const isStuck = stuckCallsOf(view).length > 0 || view.latest.length === 0;
+    const isStuck = overdueCallsOf(view).length > 0 || view.latest.length === 0;
     const oldestMs = view.method.oldestInFlight ? millis(view.method.oldestInFlight) : 0;
     const how = isStuck
       ? `has left ${counted(stats?.inFlight ?? 0, "call")} unanswered for up to ${

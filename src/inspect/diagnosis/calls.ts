@@ -98,8 +98,8 @@ function usualLimitOf(view: MethodView): number | undefined {
   return p99 && millis(p99);
 }
 
-/** Unary calls alone, oldest first: a stream may rightly stay open for days. */
-export function stuckCallsOf(view: MethodView): pb.Call[] {
+/** The unary calls that have run far longer than usual, oldest first. A stream may stay open for days. */
+export function overdueCallsOf(view: MethodView): pb.Call[] {
   if (!view.answersOnce || !view.method.stats?.inFlight) return [];
   const p99 = usualLimitOf(view);
   const pilesUp = view.count() === 0 && view.method.stats.inFlight >= pileUp.calls;
@@ -113,7 +113,7 @@ export function stuckCallsOf(view: MethodView): pb.Call[] {
 
 export function stuckCalls({ served, outgoing, now }: Scene): Suspect[] {
   return [...served, ...outgoing].flatMap((view): Suspect[] => {
-    const stuck = stuckCallsOf(view);
+    const stuck = overdueCallsOf(view);
     if (stuck.length === 0) return [];
     const { side, name, target } = view.method;
     const [oldest] = stuck;

@@ -1,6 +1,6 @@
 import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import type * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { idOf, kindOf } from "../channelz.ts";
+import { type ChannelOrSubchannel, idOf, kindOf } from "../channelz.ts";
 import { formatDuration, formatRelative, stateOf, targetOf } from "../format.ts";
 import { childrenOf, type Graph } from "../graph.ts";
 import type { Suspect } from "./suspects.ts";
@@ -10,15 +10,13 @@ const flapWindowMs = 60_000;
 const minFlaps = 3;
 const maxQuoted = 5;
 
-type ChannelOrSub = pb.Channel | pb.Subchannel;
-
 /** A channel in TRANSIENT_FAILURE, or one backend of a channel that otherwise works. */
 export function failingConnections(
   graph: Graph,
   insight: Insight | undefined,
   now: number,
 ): Suspect[] {
-  const explained = new Set<ChannelOrSub>();
+  const explained = new Set<ChannelOrSubchannel>();
   const findings: Suspect[] = [];
   for (const connection of connectionsOf(graph)) {
     if (stateOf(connection) !== "TRANSIENT_FAILURE" || explained.has(connection)) continue;
@@ -63,7 +61,8 @@ export function failingConnections(
 /** A channel is named only if none of its subchannels is: grpc-js replaces a subchannel that drops. */
 export function flappingConnections(graph: Graph, now: number): Suspect[] {
   const drops = new Map(connectionsOf(graph).map((each) => [each, recentDrops(each, now)]));
-  const flaps = (connection: ChannelOrSub): boolean => drops.get(connection)!.length >= minFlaps;
+  const flaps = (connection: ChannelOrSubchannel): boolean =>
+    drops.get(connection)!.length >= minFlaps;
   return [...drops]
     .filter(([each]) => flaps(each) && !familyOf(graph, each).slice(1).some(flaps))
     .map(([connection, events]) => ({
@@ -80,7 +79,7 @@ export function flappingConnections(graph: Graph, now: number): Suspect[] {
     }));
 }
 
-function recentDrops(connection: ChannelOrSub, now: number): ReadEvent[] {
+function recentDrops(connection: ChannelOrSubchannel, now: number): ReadEvent[] {
   const changes = eventsOf(connection).filter(({ state }) => state !== undefined);
   // grpc-go words an orderly GOAWAY as it does a lost connection. Only failures tell them apart.
   const isGo = changes.some(({ description }) => /^(Subc|C)hannel Connectivity/.test(description));
@@ -94,7 +93,7 @@ function recentDrops(connection: ChannelOrSub, now: number): ReadEvent[] {
 }
 
 /** The newest cause in the traces. One that came with a change of state says the most. */
-function causeOf(family: ChannelOrSub[]): string | undefined {
+function causeOf(family: ChannelOrSubchannel[]): string | undefined {
   if (lastResolution(eventsOf(family[0])).isEmpty) return "its resolver found no address";
   const events = family.flatMap((member) => {
     const all = eventsOf(member);
@@ -105,7 +104,7 @@ function causeOf(family: ChannelOrSub[]): string | undefined {
   return (failures.findLast(({ isVague }) => !isVague) ?? failures.at(-1) ?? events.at(-1))?.cause;
 }
 
-function noCauseAdvice(connection: ChannelOrSub): string {
+function noCauseAdvice(connection: ChannelOrSubchannel): string {
   const isJava = /^(ManagedChannelImpl|InternalSubchannel)\b/.test(connection.ref?.name ?? "");
   return isJava && eventsOf(connection).length === 0
     ? "grpc-java keeps no trace by default: set maxTraceEvents on the channel's builder."
@@ -144,23 +143,23 @@ function lastCallFailure(insight: Insight | undefined, channelId: bigint): strin
 }
 
 /** Parents before their children. */
-function connectionsOf(graph: Graph): ChannelOrSub[] {
+function connectionsOf(graph: Graph): ChannelOrSubchannel[] {
   return [...graph.channels.values(), ...graph.subchannels.values()];
 }
 
 /** A connection and all below it, once each even if the references form a loop. */
-function familyOf(graph: Graph, root: ChannelOrSub): ChannelOrSub[] {
+function familyOf(graph: Graph, root: ChannelOrSubchannel): ChannelOrSubchannel[] {
   const family = new Set([root]);
   for (const member of family) for (const child of childrenOf(graph, member)) family.add(child);
   return [...family];
 }
 
-function linkTo(connection: ChannelOrSub): { kind: "channel" | "subchannel"; id: bigint } {
+function linkTo(connection: ChannelOrSubchannel): { kind: "channel" | "subchannel"; id: bigint } {
   return { kind: kindOf(connection), id: idOf(connection) };
 }
 
 /** "Channel 3 to dns:///api". */
-export function nameOf(connection: ChannelOrSub): string {
+export function nameOf(connection: ChannelOrSubchannel): string {
   const { kind, id } = linkTo(connection);
   const target = targetOf(connection);
   return `${kind === "channel" ? "Channel" : "Subchannel"} ${id}${target && ` to ${target}`}`;

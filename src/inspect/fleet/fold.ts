@@ -111,7 +111,7 @@ function compareFigures(instances: InstanceDiagnosis[], unshared: FleetFault[]):
     const { id } = instances[outlier.at];
     const own = unshared.filter(({ cause }) => cause.instanceIds.includes(id));
     // A blocked event loop or a full heap slows every method.
-    const fault = own.find((each) => names(each, outlier.method)) ??
+    const fault = own.find((each) => mentions(each, outlier.method)) ??
       own.find(({ cause }) => cause.link.kind === "process" && outlier.kind === "latency");
     if (fault?.cause.instanceIds[0] === id) fault.cause.evidence.push(sentence(outlier));
     return fault === undefined;
@@ -132,7 +132,7 @@ function compareFigures(instances: InstanceDiagnosis[], unshared: FleetFault[]):
   }));
 }
 
-function names({ cause, effects }: FleetFault, method: string): boolean {
+function mentions({ cause, effects }: FleetFault, method: string): boolean {
   return [cause, ...effects].some(({ link, evidence }) =>
     "side" in link && link.name === method ||
     evidence.some((line) => line.split(/[^\w./]+|\.(?!\w)/).includes(method))

@@ -4,7 +4,7 @@ import { type Duration, DurationSchema } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { millis, timeOf } from "../format.ts";
 import { groupsOf } from "../group-by.ts";
-import { ageOf, type Counts, endOf } from "../insight.ts";
+import { ageOf, endOf, type InsightCounts } from "../insight.ts";
 import { addHistograms, histogramOf, percentileIn } from "./histogram.ts";
 
 const maxSlowest = 20;
@@ -144,7 +144,7 @@ function sums<Field extends string>(
   return Object.fromEntries(fields.map((field) => [field, sumOf(field)])) as Record<Field, bigint>;
 }
 
-function sumCounts(all: Counts[]): Counts {
+function sumCounts(all: InsightCounts[]): InsightCounts {
   const sum = new Map<string, bigint>();
   for (const [key, count] of all.flatMap(Object.entries)) {
     sum.set(key, (sum.get(key) ?? 0n) + count);

@@ -14,12 +14,12 @@ import { callColumn, identityColumns, reasonOf, took } from "./call-columns.tsx"
 
 const { method, side, peer, owner, status, ended } = callColumn;
 
-interface Calls {
+interface CallTableProps {
   calls: Call[];
 }
 
 /** `total` can be more than are listed. */
-export function InFlightTable({ calls, total }: Calls & { total: number }): VNode {
+export function InFlightTable({ calls, total }: CallTableProps & { total: number }): VNode {
   const order = calls.length > 1 ? "oldest first" : undefined;
   return (
     <Table
@@ -60,7 +60,7 @@ const methodWithTarget: Column<Call> = {
   ),
 };
 
-export function FailuresTable({ calls }: Calls): VNode {
+export function FailuresTable({ calls }: CallTableProps): VNode {
   const [folds, setFolds] = useState(true);
   const kinds = [...Map.groupBy(calls, kindOfFailure).values()];
   const repeats = new Map(kinds.map((alike) => [alike[0], alike.length]));
@@ -98,7 +98,7 @@ export function FailuresTable({ calls }: Calls): VNode {
   );
 }
 
-export function SlowestTable({ calls }: Calls): VNode {
+export function SlowestTable({ calls }: CallTableProps): VNode {
   return (
     <Table
       title="Slowest"

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import * as pb from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatShare } from "../../../inspect/format.ts";
-import { type Counts, total } from "../../../inspect/insight.ts";
+import { type InsightCounts, total } from "../../../inspect/insight.ts";
 import { href, type Route } from "../../data/address.ts";
 import { countersOf, methodIdKey, methodOf } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
@@ -80,7 +80,7 @@ function Details({ method, insight }: { method: pb.Method; insight: pb.Insight }
 function Shares(
   { title, counts = {}, tone }: {
     title: string;
-    counts?: Counts;
+    counts?: InsightCounts;
     tone(name: string): Tone;
   },
 ): VNode {

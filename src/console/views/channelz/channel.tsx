@@ -11,8 +11,8 @@ import { type Referred, RefTable } from "./ref-table.tsx";
 import { SocketsTable } from "./sockets-table.tsx";
 import { missingTraceAdvice, StateStrip, TraceCard } from "./trace.tsx";
 
-type Kind = "channel" | "subchannel";
-type Row = Referred<pb.Channel | pb.Subchannel>;
+type ChannelKind = "channel" | "subchannel";
+type ChannelRow = Referred<pb.Channel | pb.Subchannel>;
 
 /** The page of a channel or of a subchannel. */
 export function ChannelPage({ path }: Route): VNode {
@@ -45,7 +45,7 @@ export function ChannelPage({ path }: Route): VNode {
   );
 }
 
-function knownOf(kind: Kind): Column<Row>[] {
+function knownOf(kind: ChannelKind): Column<ChannelRow>[] {
   return [
     { title: "Id", value: ({ id }) => id, cell: ({ id }) => entityLink(kind, id) },
     { title: "Target", value: ({ name, entity }) => (entity ? targetOf(entity) : name) },
@@ -53,12 +53,12 @@ function knownOf(kind: Kind): Column<Row>[] {
 }
 
 const known = { channel: knownOf("channel"), subchannel: knownOf("subchannel") };
-const read: Column<Row>[] = [
+const read: Column<ChannelRow>[] = [
   statusColumn("State", ({ entity }) => entity && stateOf(entity)),
-  ...callColumns<Row>(({ entity }) => entity?.data),
+  ...callColumns<ChannelRow>(({ entity }) => entity?.data),
 ];
 
-function children(kind: Kind, title: string, refs: pb.ChannelRef[] | pb.SubchannelRef[]) {
+function children(kind: ChannelKind, title: string, refs: pb.ChannelRef[] | pb.SubchannelRef[]) {
   return (
     refs.length > 0 && (
       <RefTable kind={kind} title={title} refs={refs} known={known[kind]} read={read} empty="" />

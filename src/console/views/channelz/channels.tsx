@@ -2,6 +2,7 @@ import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import type * as pb from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import {
+  type ChannelOrSubchannel,
   getEntities,
   idOf,
   kindOf,
@@ -24,15 +25,13 @@ import { missingTraceAdvice, StateStrip } from "./trace.tsx";
 const maxChildren = 8;
 const maxDepth = 3;
 
-type Connection = pb.Channel | pb.Subchannel;
-
-interface Node {
+interface TreeNode {
   depth: number;
   href: string;
   label: string;
   /** "channel 3". */
   tag?: string;
-  connection?: Connection;
+  connection?: ChannelOrSubchannel;
 }
 
 export function Channels(): VNode {
@@ -47,7 +46,7 @@ export function Channels(): VNode {
   );
 }
 
-const columns: Column<Node>[] = [
+const columns: Column<TreeNode>[] = [
   {
     title: "Target",
     value: ({ label, tag = "" }) => `${label} ${tag}`,
@@ -66,7 +65,7 @@ const columns: Column<Node>[] = [
     kind: "time",
     minor: true,
   },
-  ...callColumns<Node>(({ connection }) => connection?.data),
+  ...callColumns<TreeNode>(({ connection }) => connection?.data),
 ];
 
 /** Only the branches of the channels on the screen are read. */
@@ -74,7 +73,7 @@ export function ChannelTree({ channels }: { channels: pb.Channel[] }): VNode {
   const rows = useMemo(() => channels.map((channel) => nodeOf(channel, 0)), [
     channels,
   ]);
-  const [shown, setShown] = useState<Node[]>([]);
+  const [shown, setShown] = useState<TreeNode[]>([]);
   const branches = usePoll(async (options) =>
     new Map(
       await mapBounded(shown, async (top) => [top.href, await below(top, options)] as const),
@@ -98,18 +97,18 @@ export function ChannelTree({ channels }: { channels: pb.Channel[] }): VNode {
   );
 }
 
-function nodeOf(connection: Connection, depth: number): Node {
+function nodeOf(connection: ChannelOrSubchannel, depth: number): TreeNode {
   const kind = kindOf(connection);
   const id = idOf(connection);
   const href = entityHref(kind, id);
   return { depth, href, label: targetOf(connection), tag: `${kind} ${id}`, connection };
 }
 
-async function below(parent: Node, options: ReadOptions): Promise<Node[]> {
+async function below(parent: TreeNode, options: ReadOptions): Promise<TreeNode[]> {
   const { channelRef, subchannelRef, socketRef } = parent.connection!;
   const depth = parent.depth + 1;
   const first = <T,>(refs: T[]): T[] => refs.slice(0, depth > maxDepth ? 0 : maxChildren);
-  const nodes: Node[] = [];
+  const nodes: TreeNode[] = [];
   for (
     const [kind, refs] of [
       ["channel", channelRef],

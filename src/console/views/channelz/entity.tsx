@@ -1,8 +1,7 @@
 /** What the pages of servers, channels, subchannels and sockets have in common. */
 import type { ComponentChildren, VNode } from "preact";
 import { useRef } from "preact/hooks";
-import type { ChannelData, ServerData } from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { type Entities, getEntity, idOf } from "../../../inspect/channelz.ts";
+import { type CallData, type Entities, getEntity, idOf } from "../../../inspect/channelz.ts";
 import { formatCount, timeOf } from "../../../inspect/format.ts";
 import { sumCalls } from "../../data/counters.ts";
 import { usePoll } from "../../data/poll.ts";
@@ -66,8 +65,6 @@ export function EntityPage<Kind extends keyof Entities>(props: EntityProps<Kind>
     </>
   );
 }
-
-type CallData = ChannelData | ServerData | undefined;
 
 export function CallFigures({ data }: { data: CallData }): VNode {
   const { ended, failed, inFlight } = sumCalls([data]);

@@ -8,15 +8,15 @@ import type { Column } from "../../ui/table.tsx";
 import { refNameOf } from "./entity.tsx";
 import { type Referred, RefTable } from "./ref-table.tsx";
 
-type Row = Referred<Socket>;
+type SocketRow = Referred<Socket>;
 
-function lastMessage({ entity }: Row): number | undefined {
+function lastMessage({ entity }: SocketRow): number | undefined {
   const { lastMessageSentTimestamp: sent, lastMessageReceivedTimestamp: received } = entity?.data ??
     {};
   return Math.max(timeOf(sent) ?? 0, timeOf(received) ?? 0) || undefined;
 }
 
-const known: Column<Row>[] = [
+const known: Column<SocketRow>[] = [
   { title: "Socket", value: ({ id }) => id, cell: ({ id }) => entityLink("socket", id) },
   {
     title: "Peer",
@@ -25,7 +25,7 @@ const known: Column<Row>[] = [
   },
 ];
 
-const read: Column<Row>[] = [
+const read: Column<SocketRow>[] = [
   minor({ title: "Security", value: ({ entity }) => entity && securityOf(entity) }),
   numberColumn("Streams", ({ entity }) => entity?.data?.streamsStarted),
   minor(numberColumn("Open", ({ entity }) => entity && openStreams(entity))),

@@ -4,7 +4,7 @@ import { useEffect, useRef, useState } from "preact/hooks";
 import { isAdminService } from "../../data/transport.ts";
 import { Card, Notice } from "../../ui/panels.tsx";
 import { invoke, prepare, type SentCallState } from "./invoke.ts";
-import { Response } from "./response.tsx";
+import { ResponseCard } from "./response.tsx";
 import { schemaText } from "./schema.ts";
 
 interface CallProps {
@@ -100,7 +100,7 @@ function Caller({ method, registry }: CallProps): VNode {
           </footer>
         </form>
       </Card>
-      <Response outcome={outcome} streaming={method.methodKind !== "unary"} />
+      <ResponseCard outcome={outcome} streaming={method.methodKind !== "unary"} />
     </>
   );
 }

@@ -5,7 +5,7 @@ import { Json } from "../../ui/json.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 import type { SentCallState } from "./invoke.ts";
 
-export function Response(
+export function ResponseCard(
   { outcome, streaming }: { outcome?: SentCallState; streaming: boolean },
 ): VNode {
   if (!outcome) {

@@ -5,9 +5,9 @@ import { attempt } from "../../../inspect/reading.ts";
 import { createReflection } from "../../../inspect/reflection.ts";
 import { href, type Route } from "../../data/address.ts";
 import { usePoll } from "../../data/poll.ts";
+import { transport } from "../../data/scope.ts";
 import { useStore } from "../../data/store.ts";
 import { survey } from "../../data/survey.ts";
-import { transport } from "../../data/scope.ts";
 import { isAdminService } from "../../data/transport.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { linkColumn, minor, statusColumn } from "../../ui/columns.tsx";
@@ -21,12 +21,12 @@ const maxDescribed = 100;
 /** Schemas change only with the process, and a restart reads them again. */
 const once = { intervalMs: Infinity };
 
-interface Row {
+interface ServiceRow {
   name: string;
   service?: DescService;
 }
 
-function callHref({ parent, name }: DescMethod): string {
+function callFormHref({ parent, name }: DescMethod): string {
   return href(["services", parent.typeName, name]);
 }
 
@@ -34,7 +34,7 @@ function kindOf({ methodKind }: DescMethod): string {
   return methodKind.replace("_", " ");
 }
 
-const serviceColumns: Column<Row>[] = [
+const serviceColumns: Column<ServiceRow>[] = [
   linkColumn(
     "Service",
     ({ name }) => name,
@@ -53,7 +53,8 @@ const serviceColumns: Column<Row>[] = [
     value: ({ service }) => service?.methods.map(({ name }) => name).join(" "),
     cell: ({ service }) => (
       <span class="chips">
-        {service!.methods.map((each) => <a key={each.name} href={callHref(each)}>{each.name}</a>)}
+        {service!.methods.map((each) => <a key={each.name} href={callFormHref(each)}>{each.name}
+        </a>)}
       </span>
     ),
   },
@@ -63,13 +64,13 @@ export function Services(): VNode {
   useStore(survey);
   const reading = usePoll(async (options) => {
     const reflection = createReflection(transport, options);
-    const rows: Row[] = (await reflection.listServices()).map((name) => ({ name }));
+    const rows: ServiceRow[] = (await reflection.listServices()).map((name) => ({ name }));
     await mapBounded(rows.slice(0, maxDescribed), async (row) => {
       row.service = (await attempt(reflection.describe(row.name))).value?.service;
     });
     return rows;
   }, once);
-  const table = (title: string, rows: Row[]): VNode => (
+  const table = (title: string, rows: ServiceRow[]): VNode => (
     <Table title={title} rows={rows} columns={serviceColumns} empty="Reflection lists none" />
   );
   return (
@@ -89,7 +90,7 @@ export function Services(): VNode {
 }
 
 const methodColumns: Column<DescMethod>[] = [
-  linkColumn("Method", ({ name }) => name, callHref),
+  linkColumn("Method", ({ name }) => name, callFormHref),
   { title: "Kind", value: kindOf },
   minor({ title: "Request", value: ({ input }) => input.typeName }),
   minor({ title: "Response", value: ({ output }) => output.typeName }),
