@@ -16,13 +16,13 @@ export function protoJson<Desc extends DescMessage>(
   return toJson(type, sanitize(type, message), { registry: anyRegistry() });
 }
 
-/** A ClientStatusResponse. */
+/** Gives the target's ClientStatusResponse as ProtoJSON. */
 export async function readCsds(transport: Transport): Promise<JsonValue> {
   const client = createClient(ClientStatusDiscoveryService, transport);
   return protoJson(ClientStatusResponseSchema, await client.fetchClientStatus({}));
 }
 
-/** A HealthListResponse. */
+/** Writes statuses as the ProtoJSON of a HealthListResponse. */
 export function healthJson(statuses: ServiceHealth[]): JsonValue {
   return {
     statuses: Object.fromEntries(statuses.map(({ service, status }) => [service, { status }])),

@@ -10,6 +10,13 @@ import type { Attendance, Source } from "./source/source.ts";
 import { parseTargets, type Target } from "./source/target.ts";
 import type { Terminal } from "./terminal/terminal.ts";
 
+/** What one target gave, or why it gave nothing. */
+interface TargetResult<T> {
+  target: string;
+  value?: T;
+  error?: string;
+}
+
 /** One run of the program: what the commands share. */
 export class Session {
   targetText: string | undefined;
@@ -25,7 +32,7 @@ export class Session {
     return parseTargets(this.targetText ?? "");
   }
 
-  /** For the commands that take one. */
+  /** The target of a command that takes only one. */
   target(): Target {
     const targets = this.targets();
     if (targets.length === 1) return targets[0];
@@ -105,10 +112,10 @@ export class Session {
   async usingEach<T>(
     service: ServiceName,
     use: (source: Source) => Promise<T>,
-  ): Promise<{ target: string; value?: T; error?: string }[]> {
+  ): Promise<TargetResult<T>[]> {
     const { instance, instances } = this.options;
     const targets = this.targets();
-    const resultsOf = ({ answers, absentees }: Roll<T>) => [
+    const resultsOf = ({ answers, absentees }: Roll<T>): TargetResult<T>[] => [
       ...answers.map(({ source, value }) => ({ target: source.label, value })),
       ...absentees.map(({ label, error }) => ({ target: label, error: error.message })),
     ];

@@ -3,7 +3,7 @@ import * as pb from "../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { mapBounded } from "./concurrency.ts";
 import { unlessGone } from "./reading.ts";
 
-/** Servers cut this to their own cap. */
+/** How many entities a page is asked to hold. Servers cut this to their own cap. */
 const pageSize = 500;
 
 export interface ReadOptions extends Pick<CallOptions, "signal" | "timeoutMs"> {
@@ -75,7 +75,7 @@ export function listServers(
   });
 }
 
-/** References alone, which is cheap. A server that has gone has none. */
+/** Lists references to a server's sockets, which is cheap. A server that has gone has none. */
 export function listServerSockets(
   transport: Transport,
   serverId: bigint,
@@ -128,7 +128,7 @@ export async function getEntity<Kind extends keyof Entities>(
   return entity;
 }
 
-/** In order, a few calls at a time, without those that have gone. */
+/** Gets the entities in order, a few calls at a time, and leaves out those that have gone. */
 export async function getEntities<Kind extends keyof Entities>(
   transport: Transport,
   kind: Kind,

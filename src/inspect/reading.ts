@@ -28,7 +28,7 @@ export function wasRefusedByApp(reason: unknown): boolean {
   return problemOf(reason) === "refused" && ConnectError.from(reason).metadata.has(instanceHeader);
 }
 
-/** Never rejects. */
+/** Gives the outcome of a read as a value. It never rejects. */
 export async function attempt<T>(read: Promise<T>): Promise<Reading<T>> {
   try {
     return { state: "ok", value: await read };

@@ -33,7 +33,7 @@ export interface XdsResource {
 /** The order in which a client asks for resources. */
 const typeOrder = ["Listener", "RouteConfiguration", "Cluster", "ClusterLoadAssignment"];
 
-/** By number, for the two that gRFC A88 added after our schema. */
+/** The two statuses that gRFC A88 added after our schema, which JSON therefore gives as numbers. */
 const laterStatuses = new Map<JsonValue, string>([[5, "RECEIVED_ERROR"], [6, "TIMEOUT"]]);
 
 /** The per-type form from before gRFC A40: each dump's type, and the field that holds a resource. */

@@ -43,11 +43,11 @@ const listedBy = {
 
 export function addChannelz(program: Command, session: Session): void {
   const channelz = program.command("channelz").description("show channels, servers and sockets");
-  const read = (use: (reader: Reader) => Promise<void>) =>
+  const read = (use: (reader: Reader) => Promise<void>): Promise<void> =>
     session.usingOne("channelz", (source) => use(new Reader(session, source)));
-  const lookUp = (use: (reader: Reader) => Promise<void>) =>
+  const lookUp = (use: (reader: Reader) => Promise<void>): Promise<void> =>
     session.usingOne("channelz", (source) => use(new Reader(session, source)), true);
-  const paged = (name: string, items: string) =>
+  const paged = (name: string, items: string): Command =>
     channelz.command(name)
       .addOption(
         new Option("-s, --start_id <id>", `list ${items} from this id on`).argParser(parseId),

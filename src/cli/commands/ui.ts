@@ -29,7 +29,8 @@ async function ui(session: Session, fleet: Fleet, port: number): Promise<void> {
   requireAnswers(await session.readEach(fleet, "channelz", checkAccess));
   // The page follows instances as they come and go, so one that is missing now is no failure.
   session.exitCode = exit.fine;
-  const [token, appKey] = [0, 1].map(() => randomBytes(24).toString("base64url"));
+  const mintSecret = (): string => randomBytes(24).toString("base64url");
+  const [token, appKey] = [mintSecret(), mintSecret()];
   const server = http.createServer(createRelay(fleet, { token, appKey }));
   await once(server.listen(port, "127.0.0.1"), "listening").catch((error) =>
     cannotListen(error, "--port")

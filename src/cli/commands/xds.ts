@@ -70,7 +70,7 @@ async function status(session: Session, source: Source): Promise<void> {
 
 /** A ClientConfig in the generic form, whichever form came, without the resources' contents. */
 function statusJson(client: XdsClient): object {
-  const time = (at?: number) => at && new Date(at).toISOString();
+  const time = (at?: number): string | undefined => at ? new Date(at).toISOString() : undefined;
   return {
     node: client.node,
     clientScope: client.scope || undefined,

@@ -7,7 +7,7 @@ import type { Graph } from "../../inspect/graph.ts";
 export const formatName = "connect-admin-dump";
 /** A version is added only for a change that an older reader would misread. Added fields need none. */
 export const soleVersion = 1;
-/** It holds a list of processes, each with the sections of the first version. */
+/** A dump of this version holds a list of processes, each with the sections of the first version. */
 export const fleetVersion = 2;
 export const maxDumpMiB = 256;
 

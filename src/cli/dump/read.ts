@@ -39,7 +39,8 @@ async function readBytes(file: string): Promise<Uint8Array> {
     checkSize(statSync(file).size);
     let size = 0;
     for await (const chunk of createReadStream(file)) {
-      checkSize(size += chunk.length);
+      size += chunk.length;
+      checkSize(size);
       chunks.push(chunk);
     }
   } catch (error) {

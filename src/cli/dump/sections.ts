@@ -66,8 +66,11 @@ export function readSections(json: JsonObject): Dump {
 }
 
 function readGraph(json: JsonObject): Graph {
-  const messages = <Desc extends DescMessage>(type: Desc, name: string, from = json) =>
-    array(from[name], name).map((each) => message(type, each));
+  const messages = <Desc extends DescMessage>(
+    type: Desc,
+    name: string,
+    from = json,
+  ): MessageShape<Desc>[] => array(from[name], name).map((each) => message(type, each));
   const topChannels = messages(pb.ChannelSchema, "topChannels");
   const serverSockets = object(json.serverSockets, "serverSockets");
   return {

@@ -93,7 +93,7 @@ function convert<T>(reading: Reading<T>, toJson: (value: T) => JsonValue): Readi
 
 function graphJson(graph: Graph): JsonValue {
   const top = new Set(graph.topChannels);
-  const channelJson = (channel: pb.Channel) => protoJson(pb.ChannelSchema, channel);
+  const channelJson = (channel: pb.Channel): JsonValue => protoJson(pb.ChannelSchema, channel);
   return {
     topChannels: graph.topChannels.map(channelJson),
     nestedChannels: [...graph.channels.values()].filter((each) => !top.has(each)).map(channelJson),

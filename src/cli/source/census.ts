@@ -1,6 +1,11 @@
 /** Finds the processes behind one address by asking again and again, on new connections. */
-import type { ConnectError, Transport } from "@connectrpc/connect";
-import { InsightService, type Instance } from "../../../gen/connectadmin/v1/insight_pb.ts";
+import type { DescMessage } from "@bufbuild/protobuf";
+import type { ConnectError, Transport, UnaryResponse } from "@connectrpc/connect";
+import {
+  type GetInsightResponseSchema,
+  InsightService,
+  type Instance,
+} from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { Channelz } from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { timeOf } from "../../inspect/format.ts";
 import type { Lane, Lanes } from "./lanes.ts";
@@ -46,7 +51,9 @@ export async function takeCensus(
     const planned = lanes.isByRequest ? callsPerVisitByRequest : callsPerVisit;
     visits++;
     calls += planned;
-    for (let call = 0; call < planned && await identify(lanes, lane, census); call++);
+    for (let call = 0; call < planned; call++) {
+      if (!await identify(lanes, lane, census)) break;
+    }
     release();
     if (lane !== first) lanes.closeIfSpare(lane);
   }
@@ -61,8 +68,9 @@ export async function takeCensus(
   }
 
   function visitAnew(): Promise<void> {
-    unfinished.push(visit(lanes.open()));
-    return unfinished.at(-1)!;
+    const visiting = visit(lanes.open());
+    unfinished.push(visiting);
+    return visiting;
   }
 
   const first = lanes.any();
@@ -105,12 +113,15 @@ async function identify(lanes: Lanes, lane: Lane, census: Census): Promise<boole
 }
 
 /** An older server does not know `instanceOnly`, so the other fields keep its answer small. */
-function askInsight(transport: Transport, signal: AbortSignal) {
+function askInsight(
+  transport: Transport,
+  signal: AbortSignal,
+): Promise<UnaryResponse<DescMessage, typeof GetInsightResponseSchema>> {
   const request = { instanceOnly: true, appOnly: true, maxInFlight: 1 };
   return transport.unary(InsightService.method.getInsight, signal, undefined, undefined, request);
 }
 
-function askChannelz(transport: Transport, signal: AbortSignal) {
+function askChannelz(transport: Transport, signal: AbortSignal): Promise<UnaryResponse> {
   const request = { maxResults: 1n };
   return transport.unary(Channelz.method.getServers, signal, undefined, undefined, request);
 }

@@ -56,9 +56,10 @@ export async function findDialer(
     : formatEndpoint({ ...address, host: name ?? address.host });
   const family = { autoSelectFamily: true };
   const given = { ...family, ...tlsOptions(options), servername: name };
-  const connect = () => dialCleartext(address, family);
-  const secured = (...protocols: string[]) => dialTls(address, given, protocols);
-  const fail = (why: string) => new CliError(`cannot reach ${label}: ${why}`, exit.unreachable);
+  const connect = (): net.Socket => dialCleartext(address, family);
+  const secured = (...protocols: string[]): net.Socket => dialTls(address, given, protocols);
+  const fail = (why: string): CliError =>
+    new CliError(`cannot reach ${label}: ${why}`, exit.unreachable);
   const unreachable = (error: NodeJS.ErrnoException): never => {
     const known = faults.find(([pattern]) => pattern.test(`${error.code} ${error.message}`));
     throw fail(known?.[1] ?? `${error.message.trim()}: check the address, TLS and --timeout`);

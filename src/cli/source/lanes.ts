@@ -128,15 +128,17 @@ export class Lanes {
     else signal?.addEventListener("abort", cancel);
     const reading = await attempt(errand.run(transport, stop.signal));
     const header = reading.state === "ok" ? reading.value.header : reading.error.metadata;
-    const id = !errand.isForApp && header.get(instanceHeader) || undefined;
+    const id = errand.isForApp ? undefined : header.get(instanceHeader) || undefined;
     if (id !== undefined) this.note(lane, id, this.ids);
     if (!errand.staysOpen || reading.state !== "ok") cancel();
     return { id, reading, cancel };
   }
 
+  /** Records who answered on a lane, in `ids` or in `marks`. */
   note(lane: Lane, answerer: string, among: Set<string>): void {
     among.add(answerer);
-    if (lane.answerers.add(answerer).size > 1) this.isByRequest = true;
+    lane.answerers.add(answerer);
+    if (lane.answerers.size > 1) this.isByRequest = true;
   }
 
   /** Keeps a lane from being closed as spare, until the function that it returns is called. */

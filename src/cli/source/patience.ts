@@ -1,4 +1,4 @@
-/** Behind a balancer, any one request may go to a process that hangs. These keep it from holding up all. */
+/** Behind a balancer, any one request may go to a process that hangs. Here are ways not to wait for it. */
 
 /** Waits for `work`, but for no more than `ms`. It tells whether the work settled, and never rejects. */
 export function settlesWithin(work: Promise<unknown>, ms: number): Promise<boolean> {

@@ -39,7 +39,7 @@ export class Search<T extends { header: Headers }> {
     private readonly onDone?: () => void,
   ) {}
 
-  /** Never rejects. */
+  /** Gives the answer of one process, or why there is none. It never rejects. */
   answerOf(id: string, signal: AbortSignal | undefined): Promise<LaneReply<T>> {
     return new Promise((resolve) => {
       const giveUp = (): void =>
@@ -97,7 +97,10 @@ export class Search<T extends { header: Headers }> {
         if (!stop.signal.aborted) this.deliver(reply, listed);
       });
     this.tries.set(stop, sent);
-    for (const seeker of listed) if (--seeker.triesLeft === 0) this.failAfterTries(seeker);
+    for (const seeker of listed) {
+      seeker.triesLeft--;
+      if (seeker.triesLeft === 0) this.failAfterTries(seeker);
+    }
     await sent;
   }
 

@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
-import { denoAllows } from "../../runtime/permissions.ts";
 import { type Endpoint, parseTarget } from "../../node/net/endpoint.ts";
+import { denoAllows } from "../../runtime/permissions.ts";
 import { CliError } from "../errors.ts";
 
 export interface ServerTarget {
@@ -23,7 +23,7 @@ export interface DumpTarget {
 
 export type Target = ServerTarget | DumpTarget;
 
-/** How many are read at once. */
+/** The most targets in one command, and the most addresses of one name. */
 export const maxTargets = 256;
 const forms = "write host:port, :port, unix:PATH, http(s)://host/prefix or a dump file's path";
 

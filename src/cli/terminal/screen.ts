@@ -29,7 +29,10 @@ export function openScreen(
   }
   function onData(data: Uint8Array): void {
     // In raw mode Ctrl-C is a character and no signal.
-    for (const key of String(data)) "q\x03".includes(key) ? terminal.stop() : onKey(key);
+    for (const key of String(data)) {
+      if (key === "q" || key === "\x03") terminal.stop();
+      else onKey(key);
+    }
     draw();
   }
 

@@ -50,7 +50,9 @@ export function tableSection(title: string, headings: string[], rows: Span[][]):
 function align(rows: Span[][]): Line[] {
   const widths: number[] = [];
   for (const row of rows) {
-    row.forEach((cell, at) => widths[at] = Math.max(widths[at] ?? 0, widthOf(textOf(cell))));
+    for (const [at, cell] of row.entries()) {
+      widths[at] = Math.max(widths[at] ?? 0, widthOf(textOf(cell)));
+    }
   }
   return rows.map((row) =>
     row.flatMap((cell, at) => {

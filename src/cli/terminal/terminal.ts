@@ -44,7 +44,7 @@ export class Terminal {
     this.write("stderr", `${render(text, false)}\n`);
   }
 
-  /** A mistyped command may be quoted in it, and may hold a link's token. */
+  /** Tokens are masked, because a message may quote a mistyped command that holds one. */
   error(message: string): void {
     this.note(`connect-admin: ${message.replace(/([#?&]|--)token=[^\s'",]+/g, "$1token=...")}`);
   }

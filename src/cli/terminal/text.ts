@@ -44,7 +44,8 @@ function cut(text: string, columns: number): string {
   if (widthOf(text) <= columns) return text;
   let kept = "";
   for (const char of text) {
-    if ((columns -= widthOf(char)) < 1) break;
+    columns -= widthOf(char);
+    if (columns < 1) break;
     kept += char;
   }
   return kept && `${kept}…`;

@@ -80,7 +80,7 @@ export function forwardApp(
 
 function forward(router: ConnectRouter, method: DescMethod, passage: Passage): void {
   const { transport, metadata, reply } = passage;
-  const copy = (from: Headers, to: Headers) =>
+  const copy = (from: Headers, to: Headers): void =>
     metadata(from).forEach((value, name) => to.set(name, value));
   function rethrow(reason: unknown): never {
     const error = passage.error(ConnectError.from(reason));

@@ -58,13 +58,13 @@ export function createRelay(
     return listeners.get(source)!;
   }
 
-  async function app(
+  async function callApp(
     source: Source,
     request: IncomingMessage,
     response: ServerResponse,
     name: string,
     methodName: string,
-  ) {
+  ): Promise<void> {
     const transport = source.appTransport;
     if (!transport) {
       throw new ConnectError(
@@ -80,7 +80,7 @@ export function createRelay(
         Code.Unimplemented,
       );
     }
-    const routes = (router: ConnectRouter) =>
+    const routes = (router: ConnectRouter): void =>
       forwardApp(router, method, transport, Object.values(secrets));
     listenerFor({ jsonOptions: { registry } }, routes)(request, response);
   }
@@ -92,7 +92,10 @@ export function createRelay(
         errorResponse(headOf(exchange), code, message),
       );
     }
-    if (request.url === "/") return void response.writeHead(302, { location: pagePath }).end();
+    if (request.url === "/") {
+      response.writeHead(302, { location: pagePath }).end();
+      return;
+    }
     const [, service, method] = /^\/([\w.]+)\/(\w+)(?:\?|$)/.exec(request.url ?? "") ?? [];
     if (!service) return page(request, response);
     if (adminServices.some(({ typeName }) => typeName === service)) {
@@ -118,7 +121,7 @@ export function createRelay(
     }
     const source = switchboard.sourceFor(request);
     if (!source) return refuse(Code.Unavailable, switchboard.excuseFor(request));
-    app(source, request, response, service, method).catch((reason) => {
+    callApp(source, request, response, service, method).catch((reason) => {
       const { code, rawMessage } = ConnectError.from(reason);
       refuse(code, rawMessage);
     });
@@ -136,6 +139,6 @@ function listenerFor(
 
 /** Digests have one length, which a constant-time comparison needs. */
 function equal(given: unknown, secret: string): boolean {
-  const digest = (text: string) => createHash("sha256").update(text).digest();
+  const digest = (text: string): Uint8Array => createHash("sha256").update(text).digest();
   return timingSafeEqual(digest(String(given)), digest(secret));
 }

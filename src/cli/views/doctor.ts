@@ -82,16 +82,16 @@ function instanceTable(
   }
   const rows = answers.flatMap(({ source: { id, label }, value }): Span[][] => {
     const cause = firstFaults.get(id);
-    const rows: Span[][] = [];
+    const own: Span[][] = [];
     const isPlain = cause === undefined || 2 * cause.instanceIds.length > answers.length;
     if (cause && !(isPlain && answers.length > maxPlainRows)) {
       const { summary } = cause.originals[cause.instanceIds.indexOf(id)];
-      rows.push([label, severityOf(cause), summary]);
+      own.push([label, severityOf(cause), summary]);
     }
     if (unread([value]).length > 0) {
-      rows.push([label, { text: "PARTIAL", tone: "warning" }, coverage([value])]);
+      own.push([label, { text: "PARTIAL", tone: "warning" }, coverage([value])]);
     }
-    if (rows.length > 0 || answers.length > maxPlainRows) return rows;
+    if (own.length > 0 || answers.length > maxPlainRows) return own;
     return [[label, { text: "OK", tone: "good" }, "No findings."]];
   });
   for (const { label } of absentees) {

@@ -41,7 +41,7 @@ export function insightView(
   clock: Clock,
   { rows, columns }: Size,
 ): Line[] {
-  const shown = <T extends pb.Method | pb.Call>(all: T[]) =>
+  const shown = <T extends pb.Method | pb.Call>(all: T[]): T[] =>
     all.filter(({ traffic }) => settings.all || traffic === pb.Traffic.APP);
   const weight = orders[settings.sort];
   const methods = shown(insight.methods).sort((a, b) => weight(b.stats) - weight(a.stats));
@@ -84,7 +84,7 @@ export function insightView(
 function methodRow(method: pb.Method, windowMs: number): Span[] {
   const { stats } = method;
   const [ended, failed] = [orders.rate(stats), orders.errors(stats)];
-  const latency = (name: "p50" | "p99") =>
+  const latency = (name: "p50" | "p99"): string | undefined =>
     stats?.recentLatency?.[name] && formatDuration(millis(stats.recentLatency[name]));
   return [
     rate(ended, windowMs),
@@ -106,14 +106,14 @@ export interface ChannelzCounts {
 
 /** For a target with no Insight: each server and channel, with its rates since the sample before. */
 export function countsView(now: ChannelzCounts, before: ChannelzCounts | undefined): Line[] {
-  const keyOf = (entity: Server | Channel) =>
+  const keyOf = (entity: Server | Channel): string =>
     `${"listenSocket" in entity ? "server" : "channel"} ${idOf(entity)}`;
   const earlier = new Map(before?.entities.map((entity) => [keyOf(entity), entity.data]));
   const rows = now.entities.map((entity): Span[] => {
     const { data } = entity;
     const old = earlier.get(keyOf(entity));
     // Counts that went down belong to a new process.
-    const change = (name: "callsStarted" | "callsFailed") =>
+    const change = (name: "callsStarted" | "callsFailed"): Span =>
       data && old && data[name] >= old[name]
         ? rate(Number(data[name] - old[name]), now.at - before!.at)
         : figure(undefined);

@@ -22,6 +22,7 @@ export const carried = new Store<Record<string, string>>({});
 
 /** A link to a view. An empty value in `query` drops a setting that would be carried along. */
 export function href(path: (string | bigint)[], query: Record<string, string> = {}): string {
+  // The first spread only puts the view's own settings before the carried ones in the URL.
   return hashOf(path, { ...query, ...carried.value, ...query });
 }
 

@@ -40,7 +40,7 @@ export async function readRoster(
 ): Promise<Trouble | undefined> {
   const before = roster.value;
   const all = new Map(before.map((replica) => [replica.id, replica]));
-  const live = () => [...all.values()].filter(isLive);
+  const live = (): Replica[] => [...all.values()].filter(isLive);
   await mapBounded(live(), read);
   if (live().length === 0) {
     followed.clear();

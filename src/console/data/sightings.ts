@@ -21,7 +21,7 @@ export interface Obstacle {
   at: number;
 }
 
-/** The latest one. */
+/** The latest obstacle that was met. */
 export const obstacle = new Store<Obstacle | undefined>(undefined);
 
 /** An obstacle that has not been met for this long is taken to be gone. */

@@ -53,7 +53,10 @@ function createTransport(
   const lastUsed = new Map<string, Transport>();
 
   /** HTTP 415 comes before any handler runs, so trying the other protocol never repeats a call. */
-  async function negotiate<T>(method: DescMethod, call: (via: Transport) => Promise<T>) {
+  async function negotiate<T>(
+    method: DescMethod,
+    call: (via: Transport) => Promise<T>,
+  ): Promise<T> {
     const first = lastUsed.get(method.parent.typeName) ?? protocols[0];
     try {
       return await call(first);

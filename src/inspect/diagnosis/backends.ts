@@ -44,7 +44,10 @@ export function isStarved(scene: Scene, view: MethodView): boolean {
 function explainedByBackend(scene: Scene, target: string): (other: Suspect) => boolean {
   const outgoing = scene.outgoing.filter(({ method }) => method.target === target);
   const failures = sum(outgoing.map((view) => view.count(isNotOk)));
-  const waitedOn = (parent: MethodView): boolean => outgoing.includes(mainWaitOf(scene, parent)!);
+  function waitedOn(parent: MethodView): boolean {
+    const main = mainWaitOf(scene, parent);
+    return main !== undefined && outgoing.includes(main);
+  }
   function failsWith(parent: MethodView): boolean {
     const shared = sum(
       outgoing.map((each) => parent.dependencyOn(each)?.recentSharedFailures ?? 0),
@@ -158,8 +161,9 @@ function mainWaitOf(scene: Scene, parent: MethodView): MethodView | undefined {
     const calls = Number(parent.dependencyOn(view)?.recentCalls ?? 0);
     const callsEach = calls === 0 ? 0 : Math.max(1, calls / Math.max(1, parent.count()));
     if (scene.isLinked) return { view, ms: durationNow(view) * callsEach };
+    // With no links, a method is suspected if it is called about as often, and takes no longer.
     const [mine, theirs] = [parent, view].map(({ method, latest }) =>
-      latest.length + Number(method.stats?.inFlight)
+      latest.length + Number(method.stats?.inFlight ?? 0)
     );
     return {
       view,

@@ -20,7 +20,7 @@ interface FailingCaller extends CallerName {
   otherFailures: number;
 }
 
-/** Its calls must fail this many times as often as those of the rest. */
+/** A failing caller's calls must fail this many times as often as those of the rest. */
 const contrast = 4;
 
 export function describeCaller({ address, identity, userAgent }: CallerName): string {

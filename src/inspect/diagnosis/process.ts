@@ -52,7 +52,7 @@ function weightOf(stalls: TimedStall[]): number {
   return sum(stalls.map(({ ms, method, wasBusy }) => method || wasBusy ? ms : 0.4 * ms));
 }
 
-/** A second's worth within 15 s, or half a second in one run of a method, is reported even alone. */
+/** Stalls are a finding by themselves if they add up to 1 s within 15 s, or a method blocks for 500 ms. */
 function isGrave(stalls: TimedStall[]): boolean {
   return stalls.some((stall) =>
     stall.method !== "" && stall.ms >= 500 ||

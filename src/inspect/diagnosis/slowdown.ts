@@ -67,11 +67,11 @@ function earlierInWindow(view: MethodView, run: EndedCall[], nowMs: number): num
   if (count < minPastCalls || (1 - count / sum(bucketCounts)) ** run.length > 0.001) {
     return undefined;
   }
-  let seen = 0;
-  return midpointOf(buckets[fast.findIndex((inBucket) => (seen += inBucket) >= sum(fast) / 2)]);
+  const medianAt = fast.findIndex((_, at) => sum(fast.slice(0, at + 1)) >= sum(fast) / 2);
+  return midpointOf(buckets[medianAt]);
 }
 
-/** Such as "takes 300 ms, against 5 ms until 20 s ago". */
+/** Such as "has been slow since 20 s ago: it takes 300 ms, and took 5 ms before". */
 export function describeSlowdown({ nowMs, pastMs, since }: Slowdown, now: number): string {
   return `has been slow since ${formatRelative(since, now)}: it takes ${formatDuration(nowMs)}, ` +
     `and took ${formatDuration(pastMs)} before`;

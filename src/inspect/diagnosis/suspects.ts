@@ -66,8 +66,13 @@ export function settle(found: Suspect[]): Finding[] {
   const explainers: Suspect[] = [];
   for (const suspect of suspects) {
     const twins = firstOfKey.get(suspect.key);
-    if (twins) suspect.key += ` #${++twins.count}`;
-    else firstOfKey.set(suspect.key, { first: suspect, count: 1 });
+    if (twins) {
+      // A repeated key is the same fault seen again, so it is numbered and goes beneath the first.
+      twins.count++;
+      suspect.key += ` #${twins.count}`;
+    } else {
+      firstOfKey.set(suspect.key, { first: suspect, count: 1 });
+    }
     const cause = twins?.first ??
       explainers.find((each) =>
         depth(each) < depth(suspect) && overlap(each, suspect) && each.explains!(suspect)
@@ -110,11 +115,11 @@ function overlap(cause: Suspect, effect: Suspect): boolean {
 
 /** A cause is as grave as its gravest effect, and its own evidence names the methods that it hurts. */
 function withHarm(cause: Suspect, effects: Suspect[]): Suspect {
-  const hurt = [cause, ...effects].flatMap((
-    each,
-  ) => [...each.hurts ?? [], ...each === cause ? [] : each.methods ?? []]).filter(({ isServed }) =>
-    isServed
-  ).map(({ label }) => label);
+  const touched = [
+    ...cause.hurts ?? [],
+    ...effects.flatMap(({ hurts = [], methods = [] }) => [...hurts, ...methods]),
+  ];
+  const hurt = touched.filter(({ isServed }) => isServed).map(({ label }) => label);
   return {
     ...cause,
     severity: effects.some(({ severity }) => severity === "error") ? "error" : cause.severity,

@@ -43,7 +43,8 @@ export function foldFindings(instances: InstanceDiagnosis[]): FleetFinding[] {
     cause.endedAt === undefined && cause.instanceIds.length < instances.length
   );
   const all = [...faults, ...compareFigures(instances, unshared)].sort((a, b) =>
-    hasEnded(a.cause) - hasEnded(b.cause) || Number(isRare(b)) - Number(isRare(a)) ||
+    Number(hasEnded(a.cause)) - Number(hasEnded(b.cause)) ||
+    Number(isRare(b)) - Number(isRare(a)) ||
     mildness(a) - mildness(b) || a.place - b.place
   );
   for (const { cause } of all.filter(isRare)) cause.evidence.push(...versionNote(cause, instances));
@@ -87,7 +88,9 @@ function heldBy({ id }: InstanceDiagnosis): (finding: Finding) => FleetFinding {
 
 /** The gravest speaks for all, from the earliest start to the latest end. */
 function foldAlike(alike: FleetFinding[]): FleetFinding {
-  const sorted = alike.toSorted((a, b) => a.severity.localeCompare(b.severity));
+  const sorted = alike.toSorted((a, b) =>
+    Number(b.severity === "error") - Number(a.severity === "error")
+  );
   const originals = new Map(sorted.map((each) => [each.instanceIds[0], each.originals[0]]));
   const starts = alike.flatMap(({ startedAt }) => startedAt ?? []);
   const ends = alike.flatMap(({ endedAt }) => endedAt ?? []);
@@ -141,12 +144,10 @@ function mentions({ cause, effects }: FleetFault, method: string): boolean {
 
 /** A fault that comes with a version of the app which no other process runs points to a deploy. */
 function versionNote({ instanceIds }: FleetFinding, instances: InstanceDiagnosis[]): string[] {
-  const [own, others] = [true, false].map((hasIt) =>
-    new Set(
-      instances.filter(({ id }) => instanceIds.includes(id) === hasIt)
-        .flatMap(({ insight }) => insight?.instance?.version || []),
-    )
-  );
+  const versionsOf = (some: InstanceDiagnosis[]): Set<string> =>
+    new Set(some.flatMap(({ insight }) => insight?.instance?.version || []));
+  const own = versionsOf(instances.filter(({ id }) => instanceIds.includes(id)));
+  const others = versionsOf(instances.filter(({ id }) => !instanceIds.includes(id)));
   if (own.size !== 1 || others.size === 0 || others.has([...own][0])) return [];
   return [`Only version ${[...own][0]} has this. The others run ${[...others].join(", ")}.`];
 }
@@ -167,8 +168,8 @@ function flatten(faults: FleetFault[]): FleetFinding[] {
   });
 }
 
-function hasEnded({ endedAt }: Finding): number {
-  return Number(endedAt !== undefined);
+function hasEnded({ endedAt }: Finding): boolean {
+  return endedAt !== undefined;
 }
 
 function mildness({ cause, effects }: FleetFault): number {

@@ -1,4 +1,4 @@
-/** Adds up the Insights of several processes. Calls stay the objects that they were. */
+/** Adds up the Insights of several processes. Calls are not copied: the console knows whose a call is by its identity. */
 import { create } from "@bufbuild/protobuf";
 import { type Duration, DurationSchema } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
@@ -10,7 +10,7 @@ import { addHistograms, histogramOf, percentileIn } from "./histogram.ts";
 const maxSlowest = 20;
 
 /**
- * Takes at least one. The result lacks what belongs to one process alone: its instance, process,
+ * Takes at least one Insight. The result lacks what belongs to one process alone: its instance, process,
  * histories, limits and silent connections, and the channelz ids and latest calls of its methods.
  */
 export function mergeInsights(insights: pb.Insight[]): pb.Insight {
@@ -140,7 +140,7 @@ function sums<Field extends string>(
   items: Record<NoInfer<Field>, bigint>[],
   ...fields: Field[]
 ): Record<Field, bigint> {
-  const sumOf = (field: Field) => items.reduce((sum, item) => sum + item[field], 0n);
+  const sumOf = (field: Field): bigint => items.reduce((sum, item) => sum + item[field], 0n);
   return Object.fromEntries(fields.map((field) => [field, sumOf(field)])) as Record<Field, bigint>;
 }
 

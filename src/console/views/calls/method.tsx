@@ -50,7 +50,8 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
 
 function Details({ method, insight }: { method: pb.Method; insight: pb.Insight }): VNode {
   const key = methodIdKey(method);
-  const own = (calls: pb.Call[]) => calls.filter((call) => methodIdKey(methodOf(call)) === key);
+  const own = (calls: pb.Call[]): pb.Call[] =>
+    calls.filter((call) => methodIdKey(methodOf(call)) === key);
   const { stats, lastFailure } = method;
   // A noisier method can push all of this one's failures out of the shared list.
   const failures = own(insight.recentFailures);

@@ -58,7 +58,11 @@ const read: Column<ChannelRow>[] = [
   ...callColumns<ChannelRow>(({ entity }) => entity?.data),
 ];
 
-function children(kind: ChannelKind, title: string, refs: pb.ChannelRef[] | pb.SubchannelRef[]) {
+function children(
+  kind: ChannelKind,
+  title: string,
+  refs: pb.ChannelRef[] | pb.SubchannelRef[],
+): VNode | false {
   return (
     refs.length > 0 && (
       <RefTable kind={kind} title={title} refs={refs} known={known[kind]} read={read} empty="" />

@@ -40,7 +40,8 @@ export function EntityPage<Kind extends keyof Entities>(props: EntityProps<Kind>
     /^\d{1,18}$/.test(id) ? await getEntity(transport, kind, BigInt(id), options) : undefined
   );
   const last = useRef<Entities[Kind]>(undefined);
-  const entity = last.current = reading?.value ?? last.current;
+  const entity = reading?.value ?? last.current;
+  last.current = entity;
   const closed = entity && reading?.state === "ok" && !reading.value;
   return (
     <>

@@ -13,7 +13,7 @@ import { Heading, Notice } from "../../ui/panels.tsx";
 import { StraysTable } from "./strays-table.tsx";
 import { ThrownCard, typeOf } from "./thrown-card.tsx";
 
-/** So many leave the table below them within reach. */
+/** How many groups are shown at first, so that the table below them stays within reach. */
 const shownAtFirst = 6;
 
 export function Errors(): VNode {

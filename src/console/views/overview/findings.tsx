@@ -7,7 +7,7 @@ import { ongoing, type Survey, survey } from "../../data/survey.ts";
 import { FaultList } from "../../ui/finding-list.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 
-/** So many leave room for the charts on the first screen. */
+/** How many faults are shown at first, so that the charts stay on the first screen. */
 const shownAtFirst = 3;
 const maxShown = 200;
 

@@ -50,7 +50,8 @@ function Caller({ method, registry }: CallProps): VNode {
     if (running) return;
     try {
       const request = prepare(typed, method, registry);
-      const { signal } = call.current = new AbortController();
+      call.current = new AbortController();
+      const { signal } = call.current;
       setMistake("");
       setOutcome({ messages: [], received: 0, metadata: [] });
       for await (const each of invoke(method, request, registry, signal)) {

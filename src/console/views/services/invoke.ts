@@ -82,7 +82,8 @@ export async function* invoke(
         ...outcome.messages.slice(1 - maxMessages),
         await jsonOf(method.output, each),
       ];
-      yield outcome = { ...outcome, messages, received: outcome.received + 1 };
+      outcome = { ...outcome, messages, received: outcome.received + 1 };
+      yield outcome;
     }
     outcome.metadata = [...reply.header, ...reply.trailer];
   } catch (reason) {

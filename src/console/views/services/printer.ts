@@ -29,7 +29,11 @@ export function createPrinter(registry: Registry): Printer {
 
   return async function print(schema, message) {
     let unknown = "";
-    const getMessage = (name: string) => registry.getMessage(name) ?? void (unknown = name);
+    function getMessage(name: string): DescMessage | undefined {
+      const found = registry.getMessage(name);
+      if (!found) unknown = name;
+      return found;
+    }
     try {
       return toJson(schema, message, { registry: { ...registry, getMessage } });
     } catch (error) {
