@@ -1,5 +1,4 @@
 import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
-import type * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
 import { type ChannelOrSubchannel, idOf, kindOf } from "../channelz.ts";
 import { formatDuration, formatRelative, stateOf, targetOf } from "../format.ts";
 import { childrenOf, type Graph } from "../graph.ts";
