@@ -16,10 +16,14 @@ import { openConsole } from "./page.js";
 
 const stepMs = 10_000;
 
-function serveInsight(insightFor) {
+/**
+ * This Insight names no process, so the page would take the real channelz and health, which do, for
+ * another process's. So they are off by default.
+ */
+function serveInsight(insightFor, others = { channelz: false, health: false }) {
   const getInsight = (request) => ({ insight: insightFor(request) });
-  const routes = (router) =>
-    adminRoutes(router.service(InsightService, { getInsight }), { access: "open", insight: false });
+  const options = { access: "open", insight: false, ...others };
+  const routes = (router) => adminRoutes(router.service(InsightService, { getInsight }), options);
   return listenHttp1({ routes });
 }
 
@@ -111,9 +115,10 @@ Deno.test("the console shows what each kind of server can give", needs("chromium
   });
 
   await t.step("a server whose Insight fails gets no all-clear", async () => {
-    await using server = await serveInsight(() => {
+    const fail = () => {
       throw new ConnectError("out of memory", Code.Internal);
-    });
+    };
+    await using server = await serveInsight(fail, { channelz: true });
     await using tab = await openConsole(browser, `${server.url}/_admin/`);
     await tab.hasText("Findings", /could not read calls\s+The diagnosis is incomplete/);
   });
