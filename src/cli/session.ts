@@ -10,6 +10,13 @@ import type { Attendance, Source } from "./source/source.ts";
 import { parseTargets, type Target } from "./source/target.ts";
 import type { Terminal } from "./terminal/terminal.ts";
 
+/** What one target gave, or why it gave nothing. */
+interface TargetResult<T> {
+  target: string;
+  value?: T;
+  error?: string;
+}
+
 /** One run of the program: what the commands share. */
 export class Session {
   targetText: string | undefined;
@@ -25,7 +32,7 @@ export class Session {
     return parseTargets(this.targetText ?? "");
   }
 
-  /** For the commands that take one. */
+  /** The target of a command that takes only one. */
   target(): Target {
     const targets = this.targets();
     if (targets.length === 1) return targets[0];
@@ -82,15 +89,16 @@ export class Session {
     return this.usingFleet(async ({ sources, absentees, label }) => {
       if (sources.length === 0) throw absentees[0].error;
       const [source] = sources;
+      for (const { error } of absentees) this.complain(error);
       const several = `${label} has ${sources.length} instances`;
       if (sources.length > 1 && hasEntityId) {
         throw new CliError(
           `${several}, each with its own ids: choose one with --instance, such as ${source.id}`,
         );
       }
-      if (sources.length > 1) {
-        this.terminal.note(`${several}. This is ${source.label}: --instance ${source.id}`);
-      }
+      const which = `This is ${source.label}: --instance ${source.id}`;
+      if (sources.length > 1) this.terminal.note(`${several}. ${which}`);
+      else if (absentees.length > 0) this.terminal.note(which);
       return await use(source).catch((error) => {
         throw explain(error, source, service);
       });
@@ -104,10 +112,10 @@ export class Session {
   async usingEach<T>(
     service: ServiceName,
     use: (source: Source) => Promise<T>,
-  ): Promise<{ target: string; value?: T; error?: string }[]> {
+  ): Promise<TargetResult<T>[]> {
     const { instance, instances } = this.options;
     const targets = this.targets();
-    const resultsOf = ({ answers, absentees }: Roll<T>) => [
+    const resultsOf = ({ answers, absentees }: Roll<T>): TargetResult<T>[] => [
       ...answers.map(({ source, value }) => ({ target: source.label, value })),
       ...absentees.map(({ label, error }) => ({ target: label, error: error.message })),
     ];
@@ -143,9 +151,4 @@ export class Session {
     if (at === undefined) return "";
     return this.options.timestamp ? new Date(at).toISOString() : formatRelative(at, source.now());
   }
-}
-
-/** The end of a command's help. */
-export function examples(...commands: string[]): string {
-  return `\nExamples:\n${commands.map((command) => `  connect-admin ${command}`).join("\n")}`;
 }

@@ -161,3 +161,46 @@ Deno.test("top and ui follow a restart, and never show the new process as the ol
     assert.equal((await serversOf(3)).server[0].ref.name, "of 3");
   });
 });
+
+Deno.test("a command that shows one process tells of another that cannot be read", async () => {
+  const down = (_, response) => response.writeHead(502).end();
+  await using front = await balance([down, ...standIns(1)], "request");
+  for (const command of [["servers"], ["socket", "2"]]) {
+    const { code, stdout, stderr } = await cli(front.target, "channelz", ...command);
+    assert.match(stdout, / of 1\b/);
+    assert.match(stderr, /does not answer \(HTTP 502\).*\nThis is web pid 1: --instance /);
+    assert.equal(code, 3);
+  }
+});
+
+Deno.test("health --watch takes a proxy's 404 for a server that is gone", async () => {
+  const listeners = standIns(1);
+  await using front = await balance(listeners, "request");
+  await using watch = startCli([front.target, "health", "--watch"]);
+  await watch.waitFor(/ SERVING /);
+  listeners[0] = (_, response) => response.writeHead(404).end();
+  await watch.waitFor(/ UNREACHABLE /);
+  assert.equal((await watch.stop()).code, 3);
+});
+
+Deno.test("health --watch with --instances names the process in each line", async () => {
+  await using front = await balance(standIns(2, { 2: { status: "NOT_SERVING" } }), "request");
+  await using watch = startCli([front.target, "health", "--watch", "--instances", "2"]);
+  await watch.waitFor(/web pid 1 +SERVING /);
+  await watch.waitFor(/web pid 2 +NOT_SERVING /);
+});
+
+Deno.test("doctor is incomplete if it cannot read the health of a process's second port", async () => {
+  const [listener] = standIns(1);
+  const failure = { "content-type": "application/grpc", "grpc-status": "13" };
+  const withBrokenHealth = (request, response) =>
+    request.url.includes("Health")
+      ? response.stream.respond(failure, { endStream: true })
+      : listener(request, response);
+  await using first = await balance([listener], "request");
+  await using second = await balance([withBrokenHealth], "request");
+  const { code, stdout, stderr } = await cli(`${first.target},${second.target}`, "doctor");
+  assert.match(stdout, /^The diagnosis is incomplete\..* Could not read: health\./);
+  assert.match(stderr, new RegExp(`the health call to ${second.target} failed`));
+  assert.equal(code, 3);
+});

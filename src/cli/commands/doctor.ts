@@ -5,13 +5,14 @@ import { diagnose } from "../../inspect/diagnosis/diagnose.ts";
 import type { Finding, Link } from "../../inspect/diagnosis/finding.ts";
 import { type FleetFinding, foldFindings } from "../../inspect/fleet/fold.ts";
 import { groupsOf } from "../../inspect/group-by.ts";
-import { readHealth, type ServiceHealth } from "../../inspect/health.ts";
+import { readHealth, type ServiceHealth, worstHealth } from "../../inspect/health.ts";
 import { inspect, keptHistoryMs } from "../../inspect/inspection.ts";
 import { attempt } from "../../inspect/reading.ts";
-import { exit } from "../errors.ts";
+import { exit, explain } from "../errors.ts";
+import { examples } from "../help.ts";
 import { parseCount, parseDuration } from "../options.ts";
 import { readCsds } from "../proto-json.ts";
-import { examples, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import type { Fleet } from "../source/fleet.ts";
 import type { Source } from "../source/source.ts";
 import { type Checkup, doctorView } from "../views/doctor.ts";
@@ -47,7 +48,7 @@ export function addDoctor(program: Command, session: Session): void {
 
 async function doctor(session: Session, fleet: Fleet, options: DoctorOptions): Promise<void> {
   const { terminal } = session;
-  if (options.since! > keptHistoryMs) {
+  if ((options.since ?? 0) > keptHistoryMs) {
     terminal.note("A server keeps one hour of history, so --since reaches no further back.");
   }
   const roll = await session.readEach(
@@ -82,13 +83,14 @@ async function examine(
   const { channelz, insight, xds } = seen;
   const readings = { channelz, health: seen.health, Insight: insight, CSDS: xds };
   reportGaps(session, source, readings);
-  const ports: Port[] = [
-    { source, health: seen.health.value ?? [] },
-    ...await Promise.all(otherWays.map(async (way) => ({
-      source: way,
-      health: (await attempt(readHealth(way.transport))).value ?? [],
-    }))),
-  ];
+  const ports: Port[] = [{ source, health: seen.health.value ?? [] }];
+  const others = await Promise.all(otherWays.map((way) => attempt(readHealth(way.transport))));
+  for (const [at, health] of others.entries()) {
+    ports.push({ source: otherWays[at], health: health.value ?? [] });
+    if (health.state === "ok" || health.state === "absent") continue;
+    session.complain(explain(health.error, { label: otherWays[at].target }, "health"));
+    readings.health = health;
+  }
   const observed = {
     ...seen,
     health: { value: healthOfAll(ports) },
@@ -109,21 +111,17 @@ function affordableSockets({ triesPerCall }: Source): number | undefined {
   return triesPerCall && Math.ceil(socketTries / triesPerCall ** 2);
 }
 
-function isBad({ status }: ServiceHealth): boolean {
-  return status !== "SERVING";
-}
-
 /** Each service with the worst status that any port of the process gives it. */
 function healthOfAll(ports: Port[]): ServiceHealth[] {
   return groupsOf(ports.flatMap(({ health }) => health), ({ service }) => service)
-    .map((statuses) => statuses.find(isBad) ?? statuses[0]);
+    .flatMap((statuses) => worstHealth(statuses) ?? []);
 }
 
 /** A finding is about the whole process, unless it is about the health that some ports give. */
 function portsWith({ link }: Finding, ports: Port[]): Port[] {
   if (link.kind !== "health") return ports;
   const some = ports.filter(({ health }) =>
-    health.some((each) => each.service === link.service && isBad(each))
+    health.some(({ service, status }) => service === link.service && status !== "SERVING")
   );
   return some.length > 0 ? some : ports;
 }

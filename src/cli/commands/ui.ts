@@ -6,13 +6,14 @@ import type { AddressInfo } from "node:net";
 import { listServers } from "../../inspect/channelz.ts";
 import { attempt } from "../../inspect/reading.ts";
 import { exit } from "../errors.ts";
+import { examples } from "../help.ts";
 import { announceUntilStopped, cannotListen, parsePort } from "../listen.ts";
-import { examples, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import type { Fleet } from "../source/fleet.ts";
+import { requireAnswers } from "../source/roll.ts";
 import type { Source } from "../source/source.ts";
 import { createRelay } from "../ui/relay.ts";
 import { sawInstances } from "../views/instance.ts";
-import { requireAnswers } from "./read-insight.ts";
 
 export function addUi(program: Command, session: Session): void {
   program.command("ui").description("serve the browser console for the target, on loopback")
@@ -28,7 +29,8 @@ async function ui(session: Session, fleet: Fleet, port: number): Promise<void> {
   requireAnswers(await session.readEach(fleet, "channelz", checkAccess));
   // The page follows instances as they come and go, so one that is missing now is no failure.
   session.exitCode = exit.fine;
-  const [token, appKey] = [0, 1].map(() => randomBytes(24).toString("base64url"));
+  const mintSecret = (): string => randomBytes(24).toString("base64url");
+  const [token, appKey] = [mintSecret(), mintSecret()];
   const server = http.createServer(createRelay(fleet, { token, appKey }));
   await once(server.listen(port, "127.0.0.1"), "listening").catch((error) =>
     cannotListen(error, "--port")

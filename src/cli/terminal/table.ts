@@ -1,10 +1,10 @@
 import { formatCount } from "../../inspect/format.ts";
-import { type Line, type Span, textOf, type Tone, widthOf } from "./text.ts";
+import { type Line, type Span, type TerminalTone, textOf, widthOf } from "./text.ts";
 
 const absent = { text: "-", tone: "dim" } as const;
 
 /** A number for a table. */
-export function figure(value: number | bigint | string | undefined, tone?: Tone): Span {
+export function figure(value: number | bigint | string | undefined, tone?: TerminalTone): Span {
   const text = typeof value === "string" ? value : value === undefined ? "" : formatCount(value);
   return { ...text ? { text, tone } : absent, alignRight: true };
 }
@@ -12,6 +12,13 @@ export function figure(value: number | bigint | string | undefined, tone?: Tone)
 /** A count of failures, which stands out unless it is zero. */
 export function failures(count: number | bigint | undefined): Span {
   return figure(count, count ? "bad" : undefined);
+}
+
+/** A count over a time, for each second. */
+export function rate(count: number, ms: number): Span {
+  const perSecond = 1000 * count / ms;
+  if (perSecond >= 100) return figure(Math.round(perSecond));
+  return figure(perSecond.toFixed(count > 0 && perSecond < 1 ? 2 : 1));
 }
 
 /** Aligned columns under their headings. An empty cell shows a dash. */
@@ -43,7 +50,9 @@ export function tableSection(title: string, headings: string[], rows: Span[][]):
 function align(rows: Span[][]): Line[] {
   const widths: number[] = [];
   for (const row of rows) {
-    row.forEach((cell, at) => widths[at] = Math.max(widths[at] ?? 0, widthOf(textOf(cell))));
+    for (const [at, cell] of row.entries()) {
+      widths[at] = Math.max(widths[at] ?? 0, widthOf(textOf(cell)));
+    }
   }
   return rows.map((row) =>
     row.flatMap((cell, at) => {

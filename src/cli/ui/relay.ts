@@ -15,6 +15,7 @@ import { ServerReflection as ServerReflectionAlpha } from "../../../gen/grpc/ref
 import { consoleHandlers } from "../../admin/console-route.ts";
 import { anyRegistry } from "../../envoy/registry.ts";
 import { createReflection } from "../../inspect/reflection.ts";
+import { relayHeaders } from "../../inspect/relay-headers.ts";
 import { HandlerExchange, headOf } from "../../node/server/handler-exchange.ts";
 import { ListenerExchange } from "../../node/server/listener-exchange.ts";
 import { RequestHandler } from "../../node/server/request-handler.ts";
@@ -25,12 +26,6 @@ import type { Source } from "../source/source.ts";
 import { forwardAdmin, forwardApp } from "./forward.ts";
 import { Switchboard } from "./switchboard.ts";
 
-/**
- * The page sends its token only to admin services, so that an app never sees it. For app methods it
- * echoes a second secret, which it finds in this header of each admin answer. A cookie would not do:
- * a browser sends it to every port of the host.
- */
-const appKeyHeader = "connect-admin-relay";
 const pagePath = "/_admin/";
 const readMaxBytes = 4 * 1024 * 1024;
 const adminServices = [
@@ -63,13 +58,13 @@ export function createRelay(
     return listeners.get(source)!;
   }
 
-  async function app(
+  async function callApp(
     source: Source,
     request: IncomingMessage,
     response: ServerResponse,
     name: string,
     methodName: string,
-  ) {
+  ): Promise<void> {
     const transport = source.appTransport;
     if (!transport) {
       throw new ConnectError(
@@ -85,7 +80,7 @@ export function createRelay(
         Code.Unimplemented,
       );
     }
-    const routes = (router: ConnectRouter) =>
+    const routes = (router: ConnectRouter): void =>
       forwardApp(router, method, transport, Object.values(secrets));
     listenerFor({ jsonOptions: { registry } }, routes)(request, response);
   }
@@ -97,7 +92,10 @@ export function createRelay(
         errorResponse(headOf(exchange), code, message),
       );
     }
-    if (request.url === "/") return void response.writeHead(302, { location: pagePath }).end();
+    if (request.url === "/") {
+      response.writeHead(302, { location: pagePath }).end();
+      return;
+    }
     const [, service, method] = /^\/([\w.]+)\/(\w+)(?:\?|$)/.exec(request.url ?? "") ?? [];
     if (!service) return page(request, response);
     if (adminServices.some(({ typeName }) => typeName === service)) {
@@ -107,15 +105,15 @@ export function createRelay(
           "the token is missing or wrong: open the link that the ui command printed",
         );
       }
-      response.setHeader(appKeyHeader, secrets.appKey);
-      response.setHeader("connect-admin-target", encodeURIComponent(fleet.label));
+      response.setHeader(relayHeaders.appKey, secrets.appKey);
+      response.setHeader(relayHeaders.target, encodeURIComponent(fleet.label));
       const source = switchboard.sourceFor(request);
       switchboard.introduce(response, source);
       if (!source) return refuse(Code.Unavailable, switchboard.excuseFor(request));
-      if (source.isDump) response.setHeader("connect-admin-dump-time", source.now());
+      if (source.isDump) response.setHeader(relayHeaders.dumpTime, source.now());
       return adminOf(source)(request, response);
     }
-    if (!equal(request.headers[appKeyHeader], secrets.appKey)) {
+    if (!equal(request.headers[relayHeaders.appKey], secrets.appKey)) {
       return refuse(
         Code.PermissionDenied,
         "only the console may call the app here: open the link that the ui command printed",
@@ -123,7 +121,7 @@ export function createRelay(
     }
     const source = switchboard.sourceFor(request);
     if (!source) return refuse(Code.Unavailable, switchboard.excuseFor(request));
-    app(source, request, response, service, method).catch((reason) => {
+    callApp(source, request, response, service, method).catch((reason) => {
       const { code, rawMessage } = ConnectError.from(reason);
       refuse(code, rawMessage);
     });
@@ -141,6 +139,6 @@ function listenerFor(
 
 /** Digests have one length, which a constant-time comparison needs. */
 function equal(given: unknown, secret: string): boolean {
-  const digest = (text: string) => createHash("sha256").update(text).digest();
+  const digest = (text: string): Uint8Array => createHash("sha256").update(text).digest();
   return timingSafeEqual(digest(String(given)), digest(secret));
 }

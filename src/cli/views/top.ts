@@ -9,9 +9,10 @@ import {
   targetOf,
   timeOf,
 } from "../../inspect/format.ts";
-import { failuresOf, methodLabel, total } from "../../inspect/insight.ts";
+import { failuresOf, methodLabel, rateWindowMs, statusOf, total } from "../../inspect/insight.ts";
+import { isNotOk } from "../../inspect/status-kinds.ts";
 import type { Size } from "../terminal/screen.ts";
-import { failures, figure, table, tableSection } from "../terminal/table.ts";
+import { failures, figure, rate, table, tableSection } from "../terminal/table.ts";
 import { type Line, type Span, statusSpan } from "../terminal/text.ts";
 import type { Clock } from "./channelz.ts";
 
@@ -21,7 +22,7 @@ const wideColumns = 110;
 /** What each order puts first. */
 export const orders = {
   rate: (stats?: pb.Stats): number => total(stats?.recentByCode),
-  errors: (stats?: pb.Stats): number => total(stats?.recentByCode, (code) => code !== "OK"),
+  errors: (stats?: pb.Stats): number => total(stats?.recentByCode, isNotOk),
   latency: (stats?: pb.Stats): number =>
     stats?.recentLatency?.p99 ? millis(stats.recentLatency.p99) : 0,
   active: (stats?: pb.Stats): number => Number(stats?.inFlight ?? 0),
@@ -40,7 +41,7 @@ export function insightView(
   clock: Clock,
   { rows, columns }: Size,
 ): Line[] {
-  const shown = <T extends pb.Method | pb.Call>(all: T[]) =>
+  const shown = <T extends pb.Method | pb.Call>(all: T[]): T[] =>
     all.filter(({ traffic }) => settings.all || traffic === pb.Traffic.APP);
   const weight = orders[settings.sort];
   const methods = shown(insight.methods).sort((a, b) => weight(b.stats) - weight(a.stats));
@@ -64,7 +65,7 @@ export function insightView(
       shown(insight.recentFailures).slice(0, most).map((call) => [
         clock(timeOf(call.startTime)),
         methodLabel(call),
-        call.message ? `${call.code}: ${call.message}` : call.code,
+        statusOf(call),
       ]),
     ),
   ];
@@ -83,7 +84,7 @@ export function insightView(
 function methodRow(method: pb.Method, windowMs: number): Span[] {
   const { stats } = method;
   const [ended, failed] = [orders.rate(stats), orders.errors(stats)];
-  const latency = (name: "p50" | "p99") =>
+  const latency = (name: "p50" | "p99"): string | undefined =>
     stats?.recentLatency?.[name] && formatDuration(millis(stats.recentLatency[name]));
   return [
     rate(ended, windowMs),
@@ -98,21 +99,21 @@ function methodRow(method: pb.Method, windowMs: number): Span[] {
 }
 
 /** Channelz's counts at one moment. */
-export interface Counts {
+export interface ChannelzCounts {
   at: number;
   entities: (Server | Channel)[];
 }
 
 /** For a target with no Insight: each server and channel, with its rates since the sample before. */
-export function countsView(now: Counts, before: Counts | undefined): Line[] {
-  const keyOf = (entity: Server | Channel) =>
+export function countsView(now: ChannelzCounts, before: ChannelzCounts | undefined): Line[] {
+  const keyOf = (entity: Server | Channel): string =>
     `${"listenSocket" in entity ? "server" : "channel"} ${idOf(entity)}`;
   const earlier = new Map(before?.entities.map((entity) => [keyOf(entity), entity.data]));
   const rows = now.entities.map((entity): Span[] => {
     const { data } = entity;
     const old = earlier.get(keyOf(entity));
     // Counts that went down belong to a new process.
-    const change = (name: "callsStarted" | "callsFailed") =>
+    const change = (name: "callsStarted" | "callsFailed"): Span =>
       data && old && data[name] >= old[name]
         ? rate(Number(data[name] - old[name]), now.at - before!.at)
         : figure(undefined);
@@ -132,18 +133,4 @@ export function countsView(now: Counts, before: Counts | undefined): Line[] {
     { text: "The target has no Insight service, so these counts are not by method.", tone: "dim" },
     ...table(["RATE/S", "FAILED/S", "ACTIVE", "CALLS", "FAILED", "ENTITY", "STATE", "NAME"], rows),
   ];
-}
-
-/** A rate over less than a second would say little. */
-export function rateWindowMs({ window }: pb.Insight): number {
-  return Math.max(window ? millis(window) : 0, 1000);
-}
-
-export function rate(count: number, ms: number): Span {
-  const perSecond = 1000 * count / ms;
-  return figure(
-    perSecond >= 100
-      ? Math.round(perSecond)
-      : perSecond.toFixed(count > 0 && perSecond < 1 ? 2 : 1),
-  );
 }

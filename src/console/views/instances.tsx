@@ -1,9 +1,11 @@
 import type { VNode } from "preact";
 import type { Stats } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatShare, timeOf } from "../../inspect/format.ts";
+import { worstHealth } from "../../inspect/health.ts";
 import { total } from "../../inspect/insight.ts";
-import { faultCodes, statusNames } from "../../notation/status-names.ts";
+import { isFault } from "../../inspect/status-kinds.ts";
 import { countersOf } from "../data/counters.ts";
+import { instanceName } from "../data/instance-name.ts";
 import { pulse } from "../data/pulse.ts";
 import type { Replica } from "../data/replica.ts";
 import { isLive } from "../data/roster.ts";
@@ -11,7 +13,6 @@ import { useStore } from "../data/store.ts";
 import { ongoing, survey } from "../data/survey.ts";
 import { Badge } from "../ui/badge.tsx";
 import { durationColumn, failuresColumn, minor, numberColumn } from "../ui/columns.tsx";
-import { instanceName } from "../data/instance-name.ts";
 import { failureText } from "../ui/failure-text.ts";
 import { instanceHref } from "../ui/links.tsx";
 import { type Column, Table } from "../ui/table.tsx";
@@ -36,13 +37,13 @@ function uptimeOf(replica: Replica): number | undefined {
 function healthOf(replica: Replica): string | undefined {
   if (replica.trouble) return replica.trouble.state === "refused" ? "REFUSES" : "UNREACHABLE";
   const statuses = survey.value?.inspections.get(replica.id)?.health.value;
-  return (statuses?.find(({ status }) => status !== "SERVING") ?? statuses?.[0])?.status;
+  return worstHealth(statuses ?? [])?.status;
 }
 
 /** The share of faults, in steps of 5%, so that healthy processes keep their order. */
 function faultLevel(replica: Replica): number {
   const counts = statsOf(replica)?.recentByCode;
-  const faults = total(counts, (code) => faultCodes.includes(statusNames.indexOf(code)));
+  const faults = total(counts, isFault);
   return Math.round(20 * faults / (total(counts) || 1));
 }
 

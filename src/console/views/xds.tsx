@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { XdsClient, XdsResource } from "../../inspect/xds.ts";
+import { sortedResources, type XdsClient, type XdsResource } from "../../inspect/xds.ts";
 import { href, type Route } from "../data/address.ts";
 import { useStore } from "../data/store.ts";
 import { survey } from "../data/survey.ts";
@@ -12,18 +12,15 @@ import { Card, Facts, Figures, Heading, Notice } from "../ui/panels.tsx";
 import { type Column, Table } from "../ui/table.tsx";
 import { ago } from "../ui/time.tsx";
 
-type Row = XdsResource & { scope: string };
+type ResourceRow = XdsResource & { scope: string };
 
-/** The order in which a client resolves them. */
-const types = ["Listener", "RouteConfiguration", "Cluster", "ClusterLoadAssignment"];
-
-function rowsOf(clients: XdsClient[]): Row[] {
-  return clients
-    .flatMap(({ scope, resources }) => resources.map((each) => ({ ...each, scope })))
-    .sort((a, b) => types.indexOf(a.type) - types.indexOf(b.type));
+function rowsOf(clients: XdsClient[]): ResourceRow[] {
+  return clients.flatMap((client) =>
+    sortedResources(client).map((resource) => ({ ...resource, scope: client.scope }))
+  );
 }
 
-const columns: Column<Row>[] = [
+const columns: Column<ResourceRow>[] = [
   linkColumn("Name", ({ name }) => name, xdsHref),
   { title: "Type", value: ({ type }) => type },
   statusColumn("Status", ({ status }) => status),
@@ -90,7 +87,7 @@ export function Resource({ path: [, typeName, name], query }: Route): VNode {
   );
 }
 
-function details({ type, scope, version, updatedAt, error, config }: Row): VNode {
+function details({ type, scope, version, updatedAt, error, config }: ResourceRow): VNode {
   return (
     <>
       <Figures

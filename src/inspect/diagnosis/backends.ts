@@ -1,16 +1,22 @@
 /** Backends that fail or are slow, and the served methods that suffer from them. */
 import * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { sum } from "../arithmetic.ts";
 import { formatCount, formatDuration, formatShare, millis } from "../format.ts";
-import { loneFailingCaller } from "./callers.ts";
-import { isFailing, stuckCallsOf } from "./calls.ts";
-import { deadlineOf, hangs, isLate, missesDeadlines } from "./deadlines.ts";
-import { isEveryday, isFailure, isFault, type MethodView } from "./method-view.ts";
 import { groupBy } from "../group-by.ts";
-import { type Scene, sum } from "./scene.ts";
+import { ageOf, statusOf } from "../insight.ts";
+import { isEveryday, isFailure, isFault, isLate, isNotOk } from "../status-kinds.ts";
+import { loneFailingCaller } from "./callers.ts";
+import { isFailing, overdueCallsOf } from "./calls.ts";
+import { deadlineOf, hangs, missesDeadlines } from "./deadlines.ts";
+import type { MethodView } from "./method-view.ts";
+import type { Scene } from "./scene.ts";
 import { describeSlowdown, slowdownOf } from "./slowdown.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { isChosenStatus, thrownGroupOf } from "./thrown.ts";
-import { ageOf, counted, describeFailure, listOf, statusOf } from "./wording.ts";
+import { counted, describeFailure, listOf } from "./wording.ts";
+
+const inferenceNote =
+  "Calls are not linked here, so the methods that it hurts are inferred from counts and times.";
 
 /** The served methods that are known to call any of `outgoing`. */
 function callersOf({ served }: Scene, outgoing: MethodView[]): MethodView[] {
@@ -35,10 +41,13 @@ export function isStarved(scene: Scene, view: MethodView): boolean {
 }
 
 /** Whether trouble with the backend at `target` explains another finding. */
-export function explainedByBackend(scene: Scene, target: string): (other: Suspect) => boolean {
+function explainedByBackend(scene: Scene, target: string): (other: Suspect) => boolean {
   const outgoing = scene.outgoing.filter(({ method }) => method.target === target);
-  const failures = sum(outgoing.map((view) => view.count((code) => code !== "OK")));
-  const waitedOn = (parent: MethodView): boolean => outgoing.includes(mainWaitOf(scene, parent)!);
+  const failures = sum(outgoing.map((view) => view.count(isNotOk)));
+  function waitedOn(parent: MethodView): boolean {
+    const main = mainWaitOf(scene, parent);
+    return main !== undefined && outgoing.includes(main);
+  }
   function failsWith(parent: MethodView): boolean {
     const shared = sum(
       outgoing.map((each) => parent.dependencyOn(each)?.recentSharedFailures ?? 0),
@@ -65,12 +74,25 @@ export function explainedByBackend(scene: Scene, target: string): (other: Suspec
 }
 
 /** The served methods whose calls to `target` fail or still wait. */
-export function hurtBy(scene: Scene, target: string): MethodView[] {
+function hurtBy(scene: Scene, target: string): MethodView[] {
   return scene.served.filter(({ method }) =>
     method.dependencies.some((each) =>
       each.target === target && each.recentFailures + each.inFlight > 0
     )
   );
+}
+
+/** Makes a finding about the backend at `target` the cause of what that backend does to calls. */
+export function asBackendFault(scene: Scene, target: string, suspect: Suspect): Suspect {
+  const isInferred = !scene.isLinked && scene.insight.coverage !== undefined &&
+    scene.served.length > 0 && scene.outgoing.some(({ method }) => method.target === target);
+  return {
+    hurts: hurtBy(scene, target),
+    ...suspect,
+    evidence: isInferred ? [...suspect.evidence, inferenceNote] : suspect.evidence,
+    target,
+    explains: explainedByBackend(scene, target),
+  };
 }
 
 /** A backend that rightly refuses what one of our callers sends is not failing. */
@@ -95,7 +117,7 @@ export function failingBackends(scene: Scene): Suspect[] {
     const status = isSlow
       ? `DEADLINE_EXCEEDED: it gives no answer within ${formatDuration(waitedMs)}`
       : lastFailure && statusOf(lastFailure);
-    return {
+    return asBackendFault(scene, target, {
       rule: "backend-failing",
       key: `backend-failing ${target}`,
       severity: worst.reaches(isFault, 0.5) ? "error" : "warning",
@@ -109,37 +131,27 @@ export function failingBackends(scene: Scene): Suspect[] {
           } to ${view.method.name} failed ${scene.lately}.`
         ),
         ...lastFailure ? [describeFailure(lastFailure, scene.now)] : [],
-        ...unlinkedNote(scene),
       ],
       link: worst.link,
       nextStep: /^HTTP \d|content.type|missing status/.test(lastFailure?.message ?? "")
         ? "That answer is no RPC status, so it comes from a proxy on the way. Check the proxy and its route."
         : "Run doctor on that backend.",
       methods: views,
-      target,
-      hurts: hurtBy(scene, target),
       isAboutTime: isSlow,
-      explains: explainedByBackend(scene, target),
-    };
+    });
   });
-}
-
-function unlinkedNote({ isLinked, insight, served }: Scene): string[] {
-  return isLinked || !insight.coverage || served.length === 0 ? [] : [
-    "Calls are not linked here, so the methods that it hurts are inferred from counts and times.",
-  ];
 }
 
 /** How long an outgoing method's calls take now: those that ended, or those that still wait. */
 function durationNow(view: MethodView): number {
   const waiting = view.method.oldestInFlight;
-  const stuckMs = waiting && stuckCallsOf(view).length > 0 ? millis(waiting) : 0;
+  const stuckMs = waiting && overdueCallsOf(view).length > 0 ? millis(waiting) : 0;
   return Math.max(view.typicalMs() ?? 0, stuckMs);
 }
 
 /** The outgoing method that takes most of a served method's time, if any does. */
 function mainWaitOf(scene: Scene, parent: MethodView): MethodView | undefined {
-  const running = [...parent.stuckCalls(pb.Stuck.RUNNING_ON), ...stuckCallsOf(parent)];
+  const running = [...parent.stuckCalls(pb.Stuck.RUNNING_ON), ...overdueCallsOf(parent)];
   for (const call of running) {
     const child = call.children.find((each) => !each.code && ageOf(each) >= ageOf(call) / 2);
     if (child) return scene.outgoing.find((view) => view.isOf(child));
@@ -149,8 +161,9 @@ function mainWaitOf(scene: Scene, parent: MethodView): MethodView | undefined {
     const calls = Number(parent.dependencyOn(view)?.recentCalls ?? 0);
     const callsEach = calls === 0 ? 0 : Math.max(1, calls / Math.max(1, parent.count()));
     if (scene.isLinked) return { view, ms: durationNow(view) * callsEach };
+    // With no links, a method is suspected if it is called about as often, and takes no longer.
     const [mine, theirs] = [parent, view].map(({ method, latest }) =>
-      latest.length + Number(method.stats?.inFlight)
+      latest.length + Number(method.stats?.inFlight ?? 0)
     );
     return {
       view,
@@ -165,7 +178,7 @@ function mainWaitOf(scene: Scene, parent: MethodView): MethodView | undefined {
 export function slowBackends(scene: Scene, holdsPlaces: (view: MethodView) => boolean): Suspect[] {
   const { now } = scene;
   const waits = scene.served.filter((view) =>
-    missesDeadlines(view) || hangs(view) || stuckCallsOf(view).length > 0 ||
+    missesDeadlines(view) || hangs(view) || overdueCallsOf(view).length > 0 ||
     slowdownOf(view, now) || holdsPlaces(view)
   ).map((parent) => ({ parent, view: mainWaitOf(scene, parent) }));
   return scene.outgoing.flatMap((view): Suspect[] => {
@@ -173,7 +186,7 @@ export function slowBackends(scene: Scene, holdsPlaces: (view: MethodView) => bo
     const slowdown = slowdownOf(view, now);
     if (parents.length === 0 && slowdown === undefined) return [];
     const { name, target, stats } = view.method;
-    const isStuck = stuckCallsOf(view).length > 0 || view.latest.length === 0;
+    const isStuck = overdueCallsOf(view).length > 0 || view.latest.length === 0;
     const oldestMs = view.method.oldestInFlight ? millis(view.method.oldestInFlight) : 0;
     const how = isStuck
       ? `has left ${counted(stats?.inFlight ?? 0, "call")} unanswered for up to ${
@@ -184,7 +197,7 @@ export function slowBackends(scene: Scene, holdsPlaces: (view: MethodView) => bo
       : `takes ${view.reaches((code) => code !== "OK", 0.5) ? "over " : ""}${
         formatDuration(durationNow(view))
       }`;
-    return [{
+    return [asBackendFault(scene, target, {
       rule: "backend-slow",
       key: `backend-slow ${target}`,
       severity: "warning",
@@ -199,16 +212,13 @@ export function slowBackends(scene: Scene, holdsPlaces: (view: MethodView) => bo
             ? `Callers of ${parent.label} give a deadline of ${formatDuration(deadline)}.`
             : [];
         }),
-        ...unlinkedNote(scene),
       ],
       link: view.link,
       nextStep: "Run doctor on that backend.",
       startedAt: slowdown?.since,
       methods: [view],
-      target,
       hurts: [...parents, ...callersOf(scene, [view])],
       isAboutTime: true,
-      explains: explainedByBackend(scene, target),
-    }];
+    })];
   });
 }

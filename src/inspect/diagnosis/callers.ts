@@ -1,9 +1,11 @@
 /** One caller that makes most of the failures. */
 import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
+import { sum } from "../arithmetic.ts";
 import { formatCount, formatShare } from "../format.ts";
-import { isEveryday, isFailure, type MethodView, minCalls } from "./method-view.ts";
 import { groupBy } from "../group-by.ts";
-import { type Scene, sum } from "./scene.ts";
+import { isEveryday, isFailure } from "../status-kinds.ts";
+import { type MethodView, minCalls } from "./method-view.ts";
+import type { Scene } from "./scene.ts";
 import { isOnlyAbout, type Suspect } from "./suspects.ts";
 import { counted, describeFailure } from "./wording.ts";
 
@@ -18,7 +20,7 @@ interface FailingCaller extends CallerName {
   otherFailures: number;
 }
 
-/** Its calls must fail this many times as often as those of the rest. */
+/** A failing caller's calls must fail this many times as often as those of the rest. */
 const contrast = 4;
 
 export function describeCaller({ address, identity, userAgent }: CallerName): string {

@@ -11,12 +11,13 @@ import {
   timeOf,
 } from "../format.ts";
 import type { Graph } from "../graph.ts";
-import { failuresOf } from "../insight.ts";
+import { ageOf, failuresOf } from "../insight.ts";
+import { isEveryday, isFailure, isFault } from "../status-kinds.ts";
 import { nameOf } from "./connections.ts";
-import { isEveryday, isFailure, isFault, type MethodView, minCalls } from "./method-view.ts";
+import { type MethodView, minCalls } from "./method-view.ts";
 import { presentMs, type Scene } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
-import { ageOf, describeFailure } from "./wording.ts";
+import { describeFailure } from "./wording.ts";
 
 const faultShare = 0.1;
 const failureShare = 0.5;
@@ -97,8 +98,8 @@ function usualLimitOf(view: MethodView): number | undefined {
   return p99 && millis(p99);
 }
 
-/** Unary calls alone, oldest first: a stream may rightly stay open for days. */
-export function stuckCallsOf(view: MethodView): pb.Call[] {
+/** The unary calls that have run far longer than usual, oldest first. A stream may stay open for days. */
+export function overdueCallsOf(view: MethodView): pb.Call[] {
   if (!view.answersOnce || !view.method.stats?.inFlight) return [];
   const p99 = usualLimitOf(view);
   const pilesUp = view.count() === 0 && view.method.stats.inFlight >= pileUp.calls;
@@ -112,7 +113,7 @@ export function stuckCallsOf(view: MethodView): pb.Call[] {
 
 export function stuckCalls({ served, outgoing, now }: Scene): Suspect[] {
   return [...served, ...outgoing].flatMap((view): Suspect[] => {
-    const stuck = stuckCallsOf(view);
+    const stuck = overdueCallsOf(view);
     if (stuck.length === 0) return [];
     const { side, name, target } = view.method;
     const [oldest] = stuck;

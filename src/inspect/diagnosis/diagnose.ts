@@ -2,13 +2,7 @@ import type { Insight } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import type { Graph } from "../graph.ts";
 import type { ServiceHealth } from "../health.ts";
 import type { XdsClient } from "../xds.ts";
-import {
-  explainedByBackend,
-  failingBackends,
-  hurtBy,
-  isStarved,
-  slowBackends,
-} from "./backends.ts";
+import { asBackendFault, failingBackends, isStarved, slowBackends } from "./backends.ts";
 import { failingCallers } from "./callers.ts";
 import { failingChannelCalls, failingMethods, stuckCalls } from "./calls.ts";
 import { overloads, stalledReaders } from "./capacity.ts";
@@ -16,15 +10,16 @@ import { churningChannels, queuedCalls, silentConnections } from "./channel-use.
 import { failingConnections, flappingConnections, recoveredConnections } from "./connections.ts";
 import { hangingHandlers, missedDeadlines } from "./deadlines.ts";
 import type { Finding } from "./finding.ts";
+import { notServing } from "./health.ts";
 import { endedEpisodes } from "./past.ts";
 import { blockedLoop, fullHeap } from "./process.ts";
 import { type Scene, sceneOf } from "./scene.ts";
 import { slowerMethods } from "./slowdown.ts";
 import { expiringCertificates, stalledSockets } from "./sockets.ts";
-import { notServing, xdsProblems } from "./statuses.ts";
 import { droppedTrailers, strayRequests } from "./strays.ts";
 import { settle, type Suspect } from "./suspects.ts";
 import { isChosenStatus, thrownErrors, unseenErrors } from "./thrown.ts";
+import { xdsProblems } from "./xds.ts";
 
 /** An `Inspection`, or any part of one. */
 export interface Observed {
@@ -97,7 +92,5 @@ function fromInsight(scene: Scene): Suspect[] {
 
 /** Insight tells which calls a channel that cannot connect has cost. */
 function withCalls(suspect: Suspect, scene: Scene | undefined): Suspect {
-  if (scene === undefined) return suspect;
-  const target = suspect.target!;
-  return { ...suspect, hurts: hurtBy(scene, target), explains: explainedByBackend(scene, target) };
+  return scene ? asBackendFault(scene, suspect.target!, suspect) : suspect;
 }

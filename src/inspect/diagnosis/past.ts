@@ -1,11 +1,15 @@
 /** Failures and slow spells that have ended, from the history of each method. */
-import { formatCount, formatDuration, formatShare, timeOf } from "../format.ts";
+import { median, sum } from "../arithmetic.ts";
+import { formatCount, formatDuration, formatShare } from "../format.ts";
+import { endOf } from "../insight.ts";
+import { isEveryday } from "../status-kinds.ts";
+import { isFailing } from "./calls.ts";
 import { episodesOf, type Step, stepsOf } from "./history-steps.ts";
-import { isEveryday, median, type MethodView, minCalls } from "./method-view.ts";
-import { presentMs, type Scene, sum } from "./scene.ts";
+import { type MethodView, minCalls } from "./method-view.ts";
+import { presentMs, type Scene } from "./scene.ts";
 import { isMuchSlower, slowdownOf, usualMs } from "./slowdown.ts";
 import type { Suspect } from "./suspects.ts";
-import { ageOf, counted, describeFailure } from "./wording.ts";
+import { counted, describeFailure } from "./wording.ts";
 
 const gapMs = 30_000;
 /** Of each method and kind, only the latest episodes are reported. */
@@ -56,8 +60,9 @@ function failureEpisodes(scene: Scene, view: MethodView, steps: Step[]): Suspect
   const bad = steps.filter(({ calls, failed, faults, topCode }) =>
     faults > 0 && faults >= calls / 10 || failed > 0 && failed >= calls / 2 && !isEveryday(topCode)
   );
-  // Insight's window reaches back at least 50 s, and what lies in it is reported as going on.
-  return ended(scene, bad, presentMs - 10_000).flatMap((episode): Suspect[] => {
+  // A method that fails in Insight's window has a finding that goes on, which covers the last 50 s.
+  const quietMs = isFailing(view) ? presentMs - 10_000 : 0;
+  return ended(scene, bad, quietMs).flatMap((episode): Suspect[] => {
     const [failed, calls] = [
       sum(episode.map((step) => step.failed)),
       sum(episode.map((step) => step.calls)),
@@ -66,7 +71,7 @@ function failureEpisodes(scene: Scene, view: MethodView, steps: Step[]): Suspect
     const { topCode } = episode.reduce((a, b) => b.failed > a.failed ? b : a);
     const common = episodeOf(view, episode, view.isServed ? "calls-failing" : "backend-failing");
     const last = view.method.lastFailure;
-    const lastAt = last && (timeOf(last.startTime) ?? 0) + ageOf(last);
+    const isOfEpisode = last && (endOf(last) ?? 0) <= common.endedAt + gapMs;
     return [{
       ...common,
       severity: "warning",
@@ -75,7 +80,7 @@ function failureEpisodes(scene: Scene, view: MethodView, steps: Step[]): Suspect
       } of calls to ${view.label} failed for a time, most often with ${topCode}.`,
       evidence: [
         `${formatCount(failed)} of ${counted(calls, "call")}.`,
-        ...last && lastAt! <= common.endedAt + gapMs ? [describeFailure(last, scene.now)] : [],
+        ...isOfEpisode ? [describeFailure(last, scene.now)] : [],
       ],
       isAboutTime: topCode === "DEADLINE_EXCEEDED",
     }];

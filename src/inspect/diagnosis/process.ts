@@ -1,9 +1,10 @@
 /** The runtime itself: a blocked event loop, and a heap that is nearly full. */
+import { sum } from "../arithmetic.ts";
 import { formatDuration, formatRelative, formatShare, millis, timeOf } from "../format.ts";
+import { groupBy } from "../group-by.ts";
 import { episodesOf } from "./history-steps.ts";
 import type { MethodView } from "./method-view.ts";
-import { groupBy } from "../group-by.ts";
-import { presentMs, type Scene, sum } from "./scene.ts";
+import { presentMs, type Scene } from "./scene.ts";
 import type { Suspect } from "./suspects.ts";
 import { counted } from "./wording.ts";
 
@@ -51,7 +52,7 @@ function weightOf(stalls: TimedStall[]): number {
   return sum(stalls.map(({ ms, method, wasBusy }) => method || wasBusy ? ms : 0.4 * ms));
 }
 
-/** A second's worth within 15 s, or half a second in one run of a method, is reported even alone. */
+/** Stalls are a finding by themselves if they add up to 1 s within 15 s, or a method blocks for 500 ms. */
 function isGrave(stalls: TimedStall[]): boolean {
   return stalls.some((stall) =>
     stall.method !== "" && stall.ms >= 500 ||

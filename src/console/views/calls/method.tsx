@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import * as pb from "../../../../gen/connectadmin/v1/insight_pb.ts";
 import { formatCount, formatShare } from "../../../inspect/format.ts";
-import { type Counts, total } from "../../../inspect/insight.ts";
+import { type InsightCounts, total } from "../../../inspect/insight.ts";
 import { href, type Route } from "../../data/address.ts";
 import { countersOf, methodIdKey, methodOf } from "../../data/counters.ts";
 import { pulse } from "../../data/pulse.ts";
@@ -50,7 +50,8 @@ export function Method({ path: [, sideName, ...parts], query }: Route): VNode {
 
 function Details({ method, insight }: { method: pb.Method; insight: pb.Insight }): VNode {
   const key = methodIdKey(method);
-  const own = (calls: pb.Call[]) => calls.filter((call) => methodIdKey(methodOf(call)) === key);
+  const own = (calls: pb.Call[]): pb.Call[] =>
+    calls.filter((call) => methodIdKey(methodOf(call)) === key);
   const { stats, lastFailure } = method;
   // A noisier method can push all of this one's failures out of the shared list.
   const failures = own(insight.recentFailures);
@@ -80,7 +81,7 @@ function Details({ method, insight }: { method: pb.Method; insight: pb.Insight }
 function Shares(
   { title, counts = {}, tone }: {
     title: string;
-    counts?: Counts;
+    counts?: InsightCounts;
     tone(name: string): Tone;
   },
 ): VNode {

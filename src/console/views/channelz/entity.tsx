@@ -1,8 +1,7 @@
 /** What the pages of servers, channels, subchannels and sockets have in common. */
 import type { ComponentChildren, VNode } from "preact";
 import { useRef } from "preact/hooks";
-import type { ChannelData, ServerData } from "../../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import { type Entities, getEntity, idOf } from "../../../inspect/channelz.ts";
+import { type CallData, type Entities, getEntity, idOf } from "../../../inspect/channelz.ts";
 import { formatCount, timeOf } from "../../../inspect/format.ts";
 import { sumCalls } from "../../data/counters.ts";
 import { usePoll } from "../../data/poll.ts";
@@ -41,7 +40,8 @@ export function EntityPage<Kind extends keyof Entities>(props: EntityProps<Kind>
     /^\d{1,18}$/.test(id) ? await getEntity(transport, kind, BigInt(id), options) : undefined
   );
   const last = useRef<Entities[Kind]>(undefined);
-  const entity = last.current = reading?.value ?? last.current;
+  const entity = reading?.value ?? last.current;
+  last.current = entity;
   const closed = entity && reading?.state === "ok" && !reading.value;
   return (
     <>
@@ -66,8 +66,6 @@ export function EntityPage<Kind extends keyof Entities>(props: EntityProps<Kind>
     </>
   );
 }
-
-type CallData = ChannelData | ServerData | undefined;
 
 export function CallFigures({ data }: { data: CallData }): VNode {
   const { ended, failed, inFlight } = sumCalls([data]);

@@ -4,7 +4,7 @@ import { useEffect, useRef, useState } from "preact/hooks";
 import { isAdminService } from "../../data/transport.ts";
 import { Card, Notice } from "../../ui/panels.tsx";
 import { invoke, prepare, type SentCallState } from "./invoke.ts";
-import { Response } from "./response.tsx";
+import { ResponseCard } from "./response.tsx";
 import { schemaText } from "./schema.ts";
 
 interface CallProps {
@@ -50,7 +50,8 @@ function Caller({ method, registry }: CallProps): VNode {
     if (running) return;
     try {
       const request = prepare(typed, method, registry);
-      const { signal } = call.current = new AbortController();
+      call.current = new AbortController();
+      const { signal } = call.current;
       setMistake("");
       setOutcome({ messages: [], received: 0, metadata: [] });
       for await (const each of invoke(method, request, registry, signal)) {
@@ -100,7 +101,7 @@ function Caller({ method, registry }: CallProps): VNode {
           </footer>
         </form>
       </Card>
-      <Response outcome={outcome} streaming={method.methodKind !== "unary"} />
+      <ResponseCard outcome={outcome} streaming={method.methodKind !== "unary"} />
     </>
   );
 }
