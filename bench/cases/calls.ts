@@ -38,6 +38,9 @@ async function serverCpu(
   await using driver = await startWorker(runtimes[0], "programs/load", 1);
   const ports = await Promise.all(servers.map((server, at) => server.call(...sides[at % 2])));
   const cpu = (): Promise<number[]> => Promise.all(servers.map((server) => server.call("cpu")));
+  // V8 decides at its first collections which objects to allocate as old, and keeps to that. A burst
+  // on a cold process makes it decide wrongly at random, which moves a ratio by up to a half.
+  await driver.call("load", ports, { ...load, calls: Math.ceil(load.calls / 3), isSerial: true });
   return await compare(async () => {
     const before = await cpu();
     await driver.call("load", ports, load);

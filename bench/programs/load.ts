@@ -12,6 +12,8 @@ export interface Load {
   calls: number;
   /** The status that each call must end with. The default is OK. */
   status?: number;
+  /** Makes one call at a time, in place of 16. */
+  isSerial?: boolean;
 }
 
 const concurrency = 16;
@@ -22,7 +24,7 @@ await expose({
   /** Makes the same calls on every port, in step, so that all servers see the same conditions. */
   async load(
     ports: number[],
-    { protocol, version, method, messages, calls, status = 0 }: Load,
+    { protocol, version, method, messages, calls, status = 0, isSerial }: Load,
   ): Promise<void> {
     const request = method === "ClientStream"
       ? prepare(protocol, method, {}, messages)
@@ -32,7 +34,7 @@ await expose({
       const shared = version === "2" ? open() : undefined;
       lanes = Array.from({ length: concurrency }, () => shared ?? open());
     }
-    await Promise.all(lanes.map(async (lines) => {
+    await Promise.all(lanes.slice(0, isSerial ? 1 : concurrency).map(async (lines) => {
       while (calls-- > 0) {
         const statuses = await Promise.all(lines.map((line) => statusOf(line, request)));
         if (statuses.some((each) => each !== status)) throw new Error(`calls failed: ${statuses}`);

@@ -31,6 +31,7 @@ class ProcessMonitor {
   constructor(private readonly timers: Timers) {
     this.timer = timers.setInterval(() => this.beat(), beatMs);
     this.timer.unref();
+    forgetRuns(this.lastBeat);
     vitals().refresh = () => this.refresh();
     vitals().residentBytes = () => runtimeProcess()?.memoryUsage?.().rss;
   }

@@ -63,7 +63,7 @@ export function noteRun(method: string, startClock: number): void {
 export function blameStall(durationMs: number, cpuMs: number = durationMs): string {
   const state = blame();
   const { inquiry } = state;
-  const wasBusy = cpuMs >= durationMs / 5;
+  const wasBusy = cpuMs >= durationMs / 20;
   if (inquiry && wasBusy) inquiry.stallsLeft--;
   for (const [method, ms] of state.msByMethod) if (ms > durationMs / 2) return method;
   // A stall of many short tasks is an overload. An inquiry finds no method to blame for it, and
@@ -73,8 +73,8 @@ export function blameStall(durationMs: number, cpuMs: number = durationMs): stri
     return "";
   }
   const clock = readClock();
-  // A stall with no work in it is often a busy machine's, and counts for less.
-  const stall = { at: clock, ms: wasBusy ? durationMs : durationMs / 3 };
+  // A stall with little work in it is often a busy machine's, and counts for less.
+  const stall = { at: clock, ms: Math.min(durationMs, Math.max(cpuMs, durationMs / 3)) };
   state.unexplained = [...state.unexplained.filter(({ at }) => clock - at < suspicionMs), stall];
   const totalMs = state.unexplained.reduce((sum, { ms }) => sum + ms, 0);
   if (state.unexplained.length > 1 && totalMs >= minUnexplainedMs) startInquiry();
@@ -83,8 +83,9 @@ export function blameStall(durationMs: number, cpuMs: number = durationMs): stri
 
 /** A process that waits its turn on a busy machine has long stretches too, but no CPU time in them. */
 function isMostlyLong(long: LongStretches, durationMs: number, cpuMs: number): boolean {
-  const waitedMs = Math.max(0, durationMs - cpuMs);
-  return long.longestMs > durationMs / 2 || long.totalMs - waitedMs > cpuMs / 2;
+  const workedMs = Math.min(cpuMs, durationMs);
+  const waitedMs = durationMs - workedMs;
+  return long.longestMs > durationMs / 2 || long.totalMs - waitedMs > workedMs * 0.75;
 }
 
 /** The monitor calls this at the end of each beat. */
