@@ -34,14 +34,18 @@ await expose({
       const shared = version === "2" ? open() : undefined;
       lanes = Array.from({ length: concurrency }, () => shared ?? open());
     }
-    await Promise.all(lanes.slice(0, isSerial ? 1 : concurrency).map(async (lines) => {
-      while (calls-- > 0) {
-        const statuses = await Promise.all(lines.map((line) => statusOf(line, request)));
-        if (statuses.some((each) => each !== status)) throw new Error(`calls failed: ${statuses}`);
-        // So that no server is always the first to be woken.
-        lines.push(lines.shift()!);
-      }
-    }));
+    await Promise.all(
+      lanes.slice(0, isSerial ? 1 : concurrency).map(async (lines) => {
+        while (calls-- > 0) {
+          const statuses = await Promise.all(lines.map((line) => statusOf(line, request)));
+          if (statuses.some((each) => each !== status)) {
+            throw new Error(`calls failed: ${statuses}`);
+          }
+          // So that no server is always the first to be woken.
+          lines.push(lines.shift()!);
+        }
+      }),
+    );
   },
 
   /** Milliseconds for one call with a large request or response, on a connection that is open. */

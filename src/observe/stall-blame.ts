@@ -16,6 +16,8 @@ const suspicionMs = 10_000;
 const inquiryMs = 15_000;
 /** A busy process stalls often and pays most for an inquiry, so this many stalls also end one. */
 const maxInquiredStalls = 10;
+/** The work that was under way as an inquiry began is not timed, so one such stall proves nothing. */
+const maxInquiredOverloads = 3;
 /** The pause after an inquiry, which bounds the share of time that inquiries take. */
 const restMs = 45_000;
 
@@ -23,6 +25,7 @@ interface Inquiry {
   stop(): void;
   until: number;
   stallsLeft: number;
+  overloadsLeft: number;
   /** The long callbacks since the monitor's last beat, whoever's they were. */
   longRuns: LongStretches;
 }
@@ -69,7 +72,7 @@ export function blameStall(durationMs: number, cpuMs: number = durationMs): stri
   // A stall of many short tasks is an overload. An inquiry finds no method to blame for it, and
   // slows the process just when it has no time to spare.
   if (wasBusy && !isMostlyLong(inquiry?.longRuns ?? takeClockGaps(), durationMs, cpuMs)) {
-    endInquiry();
+    if (inquiry && --inquiry.overloadsLeft === 0) endInquiry();
     return "";
   }
   const clock = readClock();
@@ -132,6 +135,7 @@ function startInquiry(): void {
     stop,
     until: readClock() + inquiryMs,
     stallsLeft: maxInquiredStalls,
+    overloadsLeft: maxInquiredOverloads,
     longRuns: new LongStretches(),
   };
   callContext().isInquiring = true;

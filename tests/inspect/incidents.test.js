@@ -188,7 +188,9 @@ async function diagnosed(incident, linking) {
   const startedAt = Date.now();
   for (;;) {
     await sleep(1000);
-    const findings = await findingsAt(staged.url);
+    const stallsOnPurpose = incident.first[0].source.startsWith("^loop-blocked");
+    const findings = (await findingsAt(staged.url))
+      .filter((finding) => stallsOnPurpose || isStaged(finding));
     const { rule, summary, evidence = [] } = findings[0] ?? {};
     const text = [`${rule}: ${summary}`, ...evidence].join("\n");
     if (incident.first.every((pattern) => pattern.test(text))) return findings;

@@ -20,11 +20,13 @@ export const http2Defaults = {
   writesWholeMessages: true,
 } as const;
 
+const noConnections: readonly Http2Connection[] = [];
+
 /** The HTTP/2 connections to one server. It connects when a request needs it, and mostly has one. */
 export class Http2Pool implements Connections {
-  private readonly connections = new Set<Http2Connection>();
-  /** Requests that have no connection yet, oldest first. */
-  private readonly waiting = new Set<Http2Request>();
+  /** Replaced on every change, so that a loop over it is not disturbed. */
+  private connections: readonly Http2Connection[] = noConnections;
+  private queue: Set<Http2Request> | undefined;
   private closedBy: Error | undefined;
 
   constructor(readonly settings: Http2PoolSettings) {}
@@ -51,11 +53,16 @@ export class Http2Pool implements Connections {
   async close(reason: Error): Promise<void> {
     this.closedBy = reason;
     this.failWaiting(reason);
-    const closed = [...this.connections].map(({ raw }) =>
+    const closed = this.connections.map(({ raw }) =>
       new Promise((resolve) => raw.on("close", resolve))
     );
     for (const connection of this.connections) connection.close(reason);
     await Promise.all(closed);
+  }
+
+  /** Requests that have no connection yet, oldest first. A pool that is never used has no set. */
+  private get waiting(): Set<Http2Request> {
+    return this.queue ??= new Set();
   }
 
   private dispatch(): void {
@@ -78,15 +85,18 @@ export class Http2Pool implements Connections {
   private connect(): void {
     this.settings.watcher?.dialling();
     try {
-      this.connections.add(new Http2Connection(this.settings, this.changed));
+      const connection = new Http2Connection(this.settings, (each) => this.changed(each));
+      this.connections = [...this.connections, connection];
     } catch (cause) {
       this.settings.watcher?.failed((cause as Error).message);
       this.failWaiting(cause as Error);
     }
   }
 
-  private readonly changed = (connection: Http2Connection): void => {
-    if (connection.state === "closed") this.connections.delete(connection);
+  private changed(connection: Http2Connection): void {
+    if (connection.state === "closed") {
+      this.connections = this.connections.filter((each) => each !== connection);
+    }
     if (this.waiting.size === 0) return;
     if (connection.started === 0 && connection.state !== "ready") {
       if (!connection.wasReady && !connection.wasHungUpOn) return this.failWaiting(connection.loss);
@@ -95,11 +105,12 @@ export class Http2Pool implements Connections {
     const wasOpening = connection.started === 0;
     if (this.waiting.size > 0) this.dispatch();
     const full = wasOpening && this.fullConnection();
-    if (full) { for (const request of this.waiting) request.queuedBehind(full); }
-  };
+    if (!full) return;
+    for (const request of this.waiting) request.queuedBehind(full);
+  }
 
   private fullConnection(): Http2Connection | undefined {
-    return [...this.connections].find((connection) => connection.room() === "full");
+    return this.connections.find((connection) => connection.room() === "full");
   }
 
   private failWaiting(cause: Error): void {

@@ -28,8 +28,7 @@ export class NodeSocket extends CountedSocket {
     private readonly unix: { local: Address; remote: Address } | undefined,
   ) {
     super();
-    // A socket keeps its peer's address once it has been asked, and cannot tell it once it has closed.
-    raw.remoteAddress;
+    rememberPeer(raw);
   }
 
   get local(): Address | undefined {
@@ -59,6 +58,11 @@ export class NodeSocket extends CountedSocket {
     nodeSockets().set(session, this);
     Object.defineProperty(session, "ping", { value: ping, writable: true, configurable: true });
   }
+}
+
+/** A socket keeps its peer's address once it has been asked, and cannot tell it once it has closed. */
+export function rememberPeer(raw: Socket): string | undefined {
+  return raw.remoteAddress;
 }
 
 /** A listener for "error". Node leaves a TLS socket open after an alert, such as for a certificate. */

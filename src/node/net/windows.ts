@@ -24,6 +24,9 @@ const holdMs = 1000;
 /** The value of `settings.initialWindowSize` for a new session. */
 export const widestStreamWindow: number = steps[0].bytes;
 
+/** A session with no more streams than this keeps that window. */
+export const maxWidestStreams: number = steps[0].maxStreams;
+
 export function widenConnectionWindow(session: Http2Session): void {
   if (!session.destroyed) session.setLocalWindowSize(connectionBytes);
 }
@@ -37,7 +40,7 @@ export class StreamWindow {
 
   /** Call it as a stream opens. */
   fit(openStreams: number): void {
-    if (this.step === 0 && openStreams <= steps[0].maxStreams) return;
+    if (this.step === 0 && openStreams <= maxWidestStreams) return;
     const step = steps.findIndex(({ maxStreams }) => openStreams <= maxStreams);
     const now = performance.now();
     if (step >= this.step) this.neededAt = now;

@@ -85,6 +85,10 @@ export class HandlerExchange implements ExchangeFollower {
     this.wake?.();
   }
 
+  private drainedOrLeft(): Promise<void> {
+    return new Promise((wake) => this.wake = wake);
+  }
+
   private async send(response: UniversalServerResponse): Promise<void> {
     const { exchange } = this;
     const chunks = response.body?.[Symbol.asyncIterator]();
@@ -103,7 +107,7 @@ export class HandlerExchange implements ExchangeFollower {
       exchange.start(response.status, headers, response.trailer !== undefined);
       while (chunk?.done !== true && chunk !== undefined && !exchange.isOver) {
         batch.add(chunk.value);
-        if (exchange.isBlocked) await new Promise<void>((wake) => this.wake = wake);
+        if (exchange.isBlocked && !exchange.isOver) await this.drainedOrLeft();
         if (!exchange.isOver) chunk = await chunks!.next();
       }
       batch.flush();

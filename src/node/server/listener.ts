@@ -10,11 +10,12 @@ import { destroyAfterLinger, destroySocket } from "../net/node-socket.ts";
 import { bind } from "./bind.ts";
 import { applyLimits, type ConnectionLimits } from "./connection-limits.ts";
 import { onFirstBytes } from "./first-bytes.ts";
-import { createHttp2Server } from "./http2-server.ts";
+import { createHttp2Server, http2Options } from "./http2-server.ts";
 import { checkKeyPair, type ListenAddress } from "./listen-options.ts";
 import type { RequestHandler } from "./request-handler.ts";
 import { recordEvent, tapEvents } from "./server-events.ts";
 import { ServerSockets } from "./server-sockets.ts";
+import { createStreamRules } from "./stream-rules.ts";
 
 /** For each of a TLS handshake, a connection's first bytes and an HTTP/1.1 request's headers. */
 const openingMs = 60_000;
@@ -45,12 +46,14 @@ export class Listener {
   constructor(settings: ListenerSettings, private secure: tls.TlsOptions | undefined) {
     const { server, handler, limits } = settings;
     this.limits = limits;
-    this.sockets = new ServerSockets(server);
+    const options = http2Options(settings.http2);
+    const fitsWindows = settings.http2?.settings?.initialWindowSize === undefined;
+    this.sockets = new ServerSockets(server, createStreamRules(options, fitsWindows));
     // A client stream may run for as long as its deadline allows.
     const timeouts = { requestTimeout: 0, headersTimeout: openingMs };
     this.http1 = http.createServer(timeouts, handler.onRequest);
     this.http1.keepAliveTimeout = limits.maxConnectionIdleMs < Infinity ? 0 : http1IdleMs;
-    this.http2 = createHttp2Server(settings.http2, handler, (each) => applyLimits(each, limits));
+    this.http2 = createHttp2Server(options, handler, (each) => applyLimits(each, limits));
     this.front = secure ? this.secureFront(secure) : this.cleartextFront();
     for (const each of [this.front, this.http1, this.http2]) {
       tapEvents(each, (event, args) => recordEvent(this.sockets, each, event, args));

@@ -7,7 +7,7 @@ import { recordStray } from "../../registry/strays.ts";
 import { socketBehind, socketBeneath } from "../../runtime/node-internals.ts";
 import { describeError } from "../net/causes.ts";
 import type { NodeRequest } from "./node-http.ts";
-import { nodeSockets } from "../net/node-socket.ts";
+import { nodeSockets, rememberPeer } from "../net/node-socket.ts";
 import { type ServerSocket, type ServerSockets, socketOfSession } from "./server-sockets.ts";
 import { ipAddress } from "../net/socket-details.ts";
 
@@ -50,8 +50,7 @@ export function recordEvent(
         ?.followResponse(second as ServerResponse);
     case "connection":
       // As in grpc-go, a TLS connection is a socket once its handshake is done.
-      // Asking for the address now keeps it for when the handshake has failed.
-      if ("setSecureContext" in server) return void (first as Socket).remoteAddress;
+      if ("setSecureContext" in server) return void rememberPeer(first as Socket);
       return void sockets.accept(first as Socket);
     case "secureConnection":
       return void sockets.accept(first as Socket);
@@ -116,7 +115,7 @@ function protocolFailed(sockets: ServerSockets, error: Failure, source: object):
   const { peerName } = socket;
   // grpc-go hangs up with a GOAWAY whose last stream id is odd. The runtime calls that an invalid
   // frame, and does not say which frame it was.
-  if (socket.hasSettings && error.errno === invalidFrame) {
+  if (error.errno === invalidFrame) {
     const text = `${peerName} left with a frame that the runtime rejects, as grpc-go always does`;
     return sockets.logRepeated("odd hang-up", "info", text);
   }

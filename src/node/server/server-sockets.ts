@@ -29,12 +29,10 @@ class ListenSocket extends CountedSocket {
 
 /** A connection that a server accepted. */
 export class ServerSocket extends NodeSocket implements CallerConnection {
-  /** Whether the peer has sent HTTP/2's SETTINGS. */
-  hasSettings = false;
-  /** The next three are set by `serve` alone. This one is by `performance.now()`. */
+  /** By `performance.now()`. It is set only where idle time is limited. */
   declare idleSince?: number;
+  /** Made once the connection has more streams than the widest window allows. */
   declare window?: StreamWindow;
-  declare onReset?: () => void;
   caller: CallerConnection["caller"];
   /** The newest HTTP/1.1 response, until it ends. */
   private response: ServerResponse | undefined;
@@ -64,7 +62,7 @@ export class ServerSocket extends NodeSocket implements CallerConnection {
 
   followStream(stream: ServerHttp2Stream): void {
     this.streamStarted();
-    this.window?.fit(this.openStreams);
+    this.listener.streamRules?.opened(this);
     stream.on("close", this.onStreamClose ??= streamListener(this));
   }
 
@@ -113,7 +111,7 @@ function streamListener(socket: ServerSocket): () => void {
     const ended = this.sentTrailers !== undefined || this.headersSent && this.rstCode === 0;
     socket.streamEnded(ended && !this.aborted);
     // When a session ends, Node gives all its streams a reset code too.
-    if (this.rstCode && !socket.session!.destroyed) socket.onReset?.();
+    if (this.rstCode && !socket.session!.destroyed) socket.listener.streamRules?.reset(socket);
   };
 }
 
@@ -127,12 +125,18 @@ export function socketOfSession(session: Http2Session | undefined): ServerSocket
   return session && nodeSockets().get(session) as ServerSocket | undefined;
 }
 
+/** What `serve` does about the streams of its HTTP/2 connections. An observer does nothing. */
+export interface StreamRules {
+  opened(socket: ServerSocket): void;
+  reset(socket: ServerSocket): void;
+}
+
 /** The sockets of one listener, kept in step with a channelz server. */
 export class ServerSockets {
   unix: { local: Address; remote: Address } | undefined;
   private listenSocket: ListenSocket | undefined;
 
-  constructor(private readonly server: Server) {}
+  constructor(private readonly server: Server, readonly streamRules?: StreamRules) {}
 
   /** This listener's connections. It walks all of the server's, so it is for closing only. */
   get open(): ServerSocket[] {
@@ -183,7 +187,9 @@ export class ServerSockets {
     const socket = this.accept(raw);
     if (socket === undefined) return undefined;
     socket.carry(session);
-    session.on("remoteSettings", onSettings).on("goaway", onGoaway);
+    // A listener of one more kind would grow the session's table of them by 190 bytes.
+    if (!Object.hasOwn(session, "emit")) session.emit = emitOfSession;
+    else session.on("goaway", (code, _lastStreamId, data) => logGoaway(session, code, data));
     return socket;
   }
 
@@ -198,14 +204,14 @@ function onClose(this: Socket): void {
   socket?.listener.remove(socket);
 }
 
-function onSettings(this: Http2Session): void {
-  const socket = socketOfSession(this);
-  if (socket) socket.hasSettings = true;
+function emitOfSession(this: Http2Session, event: string | symbol, ...args: unknown[]): boolean {
+  if (event === "goaway") logGoaway(this, args[0] as number, args[2] as Buffer | undefined);
+  return Object.getPrototypeOf(this).emit.call(this, event, ...args);
 }
 
 /** Every polite client leaves with NO_ERROR, which is no news. */
-function onGoaway(this: Http2Session, code: number, _lastStreamId: number, data?: Buffer): void {
-  const socket = socketOfSession(this);
+function logGoaway(session: Http2Session, code: number, data: Buffer | undefined): void {
+  const socket = socketOfSession(session);
   if (code === 0 || socket === undefined) return;
   const text = `${socket.peerName} sent ${describeGoaway(code, data)}`;
   socket.listener.logRepeated("goaway", "warning", text);

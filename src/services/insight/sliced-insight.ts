@@ -6,7 +6,7 @@ import {
   toBinary,
   type UnknownField,
 } from "@bufbuild/protobuf";
-import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { type Insight, InsightSchema } from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { builtinModule } from "../../runtime/builtin-module.ts";
 
@@ -29,7 +29,8 @@ type EntryOf<Name extends ListName> = NonNullable<
  */
 export class SlicedInsight {
   private readonly lists: Partial<Record<ListName, unknown[]>> = {};
-  private readonly encoded: UnknownField[] = [];
+  /** Each is one entry, with its tag and its length. */
+  private readonly encoded: Uint8Array[] = [];
   private readonly isLarge: boolean;
   private sliceStart = performance.now();
 
@@ -46,12 +47,12 @@ export class SlicedInsight {
     const field = InsightSchema.field[name] as DescField & { message: DescMessage };
     const list: unknown[] = this.lists[name] = [];
     for (const item of items) {
-      if (this.isLarge && performance.now() - this.sliceStart > sliceMs) await this.pause();
+      if (this.isSliceOver()) await this.pause();
       const entry = create(field.message, convert(item) as never);
       if (!this.isLarge || !this.isBinary) list.push(entry);
       else {
-        const data = new BinaryWriter().bytes(toBinary(field.message, entry)).finish();
-        this.encoded.push({ no: field.number, wireType: WireType.LengthDelimited, data });
+        const writer = new BinaryWriter().tag(field.number, WireType.LengthDelimited);
+        this.encoded.push(writer.bytes(toBinary(field.message, entry)).finish());
       }
     }
   }
@@ -64,9 +65,31 @@ export class SlicedInsight {
     this.sliceStart = performance.now();
   }
 
-  finish(rest: MessageInitShape<typeof InsightSchema>): Insight {
+  async finish(rest: MessageInitShape<typeof InsightSchema>): Promise<Insight> {
     const insight = Object.assign(create(InsightSchema, rest), this.lists);
-    if (this.encoded.length > 0) insight.$unknown = this.encoded;
+    if (this.encoded.length > 0) insight.$unknown = [await this.joinEncoded()];
     return insight;
+  }
+
+  /**
+   * Gives all the entries as the data of the first one. Connect then copies them into a buffer of the
+   * right size, where one by one they would outgrow it again and again, in a slice twice as long.
+   */
+  private async joinEncoded(): Promise<UnknownField> {
+    const whole = new Uint8Array(this.encoded.reduce((sum, { length }) => sum + length, 0));
+    let at = 0;
+    for (const entry of this.encoded) {
+      if (this.isSliceOver()) await this.pause();
+      whole.set(entry, at);
+      at += entry.length;
+    }
+    await this.pause();
+    const reader = new BinaryReader(whole);
+    const [no, wireType] = reader.tag();
+    return { no, wireType, data: whole.subarray(reader.pos) };
+  }
+
+  private isSliceOver(): boolean {
+    return this.isLarge && performance.now() - this.sliceStart > sliceMs;
   }
 }
