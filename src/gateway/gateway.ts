@@ -19,7 +19,7 @@ import { createRoutes, findRoute } from "./routes.ts";
 
 /** Options for {@linkcode createGateway}. */
 export interface GatewayOptions {
-  /** Servers by path prefix. A call goes to the longest prefix that fits, which is stripped. */
+  /** Servers by path prefix. The prefix is all that comes before the method, and is stripped. */
   backends: Record<string, GatewayBackend>;
   /** Lets pages on other origins call. The default is none. */
   cors?: CorsOptions;

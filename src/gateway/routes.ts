@@ -51,7 +51,7 @@ export function createRoutes(
   return routes;
 }
 
-/** A method is the last two segments, so the longest prefix that fits is all that comes before. */
+/** A method is the last two segments, so its prefix is all that comes before. */
 export function findRoute(routes: GatewayRoutes, url: string): GatewayRoute | undefined {
   const match = requestTarget.exec(url);
   const backend = match && routes.get(match[1]);

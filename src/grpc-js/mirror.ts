@@ -3,7 +3,7 @@
  * ours, when a reader first reaches it. It is dropped the moment that grpc-js unregisters it.
  */
 import { withoutCredentials } from "../registry/channels.ts";
-import type { Channel, Entity, Server, Socket } from "../registry/entities.ts";
+import type { ChannelEntity, Entity, ServerEntity, SocketEntity } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { addFeed, type Feed, nextId, registry } from "../registry/registry.ts";
 import { Table } from "../registry/table.ts";
@@ -89,10 +89,10 @@ class Mirror {
   }
 
   /** grpc-js nests no channel in another, so each is a top channel. */
-  channel(kind: "channel" | "subchannel", theirId: number): Channel | undefined {
+  channel(kind: "channel" | "subchannel", theirId: number): ChannelEntity | undefined {
     const { topChannels, subchannels } = registry();
     const tables = [kind === "channel" ? topChannels : subchannels];
-    return this.take<Channel, ChannelReply>(kind, theirId, tables, (reply) => ({
+    return this.take<ChannelEntity, ChannelReply>(kind, theirId, tables, (reply) => ({
       name: withoutCredentials(reply.ref.name),
       target: withoutCredentials(reply.data.target),
       state: reply.data.state.state,
@@ -105,10 +105,10 @@ class Mirror {
   }
 
   private server(theirId: number): void {
-    const sockets = new Table<Socket>();
+    const sockets = new Table<SocketEntity>();
     const scope = { server_id: theirId };
     addFeed(sockets, this.feed(lists.sockets, (id) => this.socket(id, sockets), scope));
-    this.take<Server, ServerReply>("server", theirId, [registry().servers], (reply) => ({
+    this.take<ServerEntity, ServerReply>("server", theirId, [registry().servers], (reply) => ({
       name: "grpc-js",
       ...callsAndTrace(reply.data, (event) => this.childOf(event)),
       listenSockets: reply.listen_socket.flatMap((ref) => this.socket(ref.socket_id) ?? []),
@@ -116,13 +116,13 @@ class Mirror {
     }));
   }
 
-  private socket(theirId: number, ...ofServer: Table<Socket>[]): Socket | undefined {
+  private socket(theirId: number, ...ofServer: Table<SocketEntity>[]): SocketEntity | undefined {
     const tables = [registry().sockets, ...ofServer];
-    const details: Socket["details"] = () => {
+    const details: SocketEntity["details"] = () => {
       const reply = this.read<SocketReply>("socket", theirId);
       return reply ? socketDetails(reply) : {};
     };
-    return this.take<Socket, SocketReply>("socket", theirId, tables, (reply) => ({
+    return this.take<SocketEntity, SocketReply>("socket", theirId, tables, (reply) => ({
       name: reply.ref.name,
       ...socketCounts(reply),
       details,

@@ -10,6 +10,7 @@ import type {
   HandlerContext,
   Interceptor,
 } from "@connectrpc/connect";
+import { streamsResponse } from "../protocol/wire.ts";
 import type { Call } from "../registry/calls.ts";
 import { readClock } from "../registry/clock.ts";
 import type { Thrower } from "../registry/thrown.ts";
@@ -41,7 +42,7 @@ export function watchService(service: DescService, implementation: object): obje
 }
 
 export function watchHandler(method: DescMethod, handler: AppHandler): AppHandler {
-  const streams = /^(server|bidi)_/.test(method.methodKind);
+  const streams = streamsResponse(method.methodKind);
   return (request, context) => {
     const call = callOf(context.values);
     if (call === undefined) return handler(request, context);

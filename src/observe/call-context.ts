@@ -1,6 +1,6 @@
 /** Which served call the running code belongs to, by async context. */
 import type { Call } from "../registry/calls.ts";
-import type { Server } from "../registry/entities.ts";
+import type { ServerEntity } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { builtinModule, runtimeProcess } from "../runtime/builtin-module.ts";
 import { inWorkerd } from "../runtime/workerd.ts";
@@ -45,12 +45,12 @@ function loadStorage(): CallStorage | undefined {
 }
 
 /** Whether a server's outgoing calls are tied to its served calls. */
-export function linksCalls({ routing }: Server): boolean {
+export function linksCalls({ routing }: ServerEntity): boolean {
   return (routing?.linkCalls ?? contextIsCheap()) && loadStorage() !== undefined;
 }
 
 /** The storage to run a call of this server in, or undefined if it needs none. */
-export function storageFor(server: Server): CallStorage | undefined {
+export function storageFor(server: ServerEntity): CallStorage | undefined {
   const context = callContext();
   if (linksCalls(server)) context.hasLinked = true;
   else if (!context.isInquiring || server.routing?.linkCalls === false) return undefined;
@@ -64,5 +64,5 @@ export function currentCall(): Call | undefined {
 /** The served call that an outgoing call made now would belong to. */
 export function currentParent(): Call | undefined {
   const call = currentCall();
-  return call && linksCalls(call.owner as Server) ? call : undefined;
+  return call && linksCalls(call.owner as ServerEntity) ? call : undefined;
 }

@@ -25,7 +25,8 @@ export function callerOf(
   cached = known.get(key);
   if (cached === undefined) {
     if (known.size === maxKnown) known.clear();
-    known.set(key, cached = { userAgent, caller: createCaller(address, identity, userAgent) });
+    cached = { userAgent, caller: createCaller(address, identity, userAgent) };
+    known.set(key, cached);
   }
   connection.caller = cached;
   return cached.caller;

@@ -3,7 +3,7 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { recordOf } from "../registry/call-record.ts";
 import { type Call, finishCall, startCall } from "../registry/calls.ts";
 import { linkChild } from "../registry/dependencies.ts";
-import type { Channel } from "../registry/entities.ts";
+import type { ChannelEntity } from "../registry/entities.ts";
 import {
   type MethodKey,
   type MethodStats,
@@ -21,7 +21,7 @@ import { methodKey } from "./traffic.ts";
 /** Ends the calls whose streams the app dropped half read. */
 const droppedStreams = processState(
   "droppedStreams",
-  // Where nothing tells of garbage collection, as in older Workers, there is none.
+  // Older Workers have no FinalizationRegistry, and there such a call stays in flight.
   () => globalThis.FinalizationRegistry && new FinalizationRegistry(abandon),
 );
 
@@ -36,7 +36,8 @@ function entryOf(method: DescMethod, target: string): { key: MethodKey; stats: M
   let entry = lastEntries.get(method);
   if (entry?.key.target !== target) {
     const key = methodKey("client", method, target);
-    lastEntries.set(method, entry = { key, stats: methodStats(key) });
+    entry = { key, stats: methodStats(key) };
+    lastEntries.set(method, entry);
   }
   return entry;
 }
@@ -48,7 +49,7 @@ export class ClientCall {
   private onAbort: (() => void) | undefined;
 
   constructor(
-    channel: Channel,
+    channel: ChannelEntity,
     method: DescMethod,
     protocol: Protocol,
     private readonly signal: AbortSignal | undefined,
@@ -92,7 +93,10 @@ export class ClientCall {
     send: () => Promise<Response>,
     timeoutMs: number = 0,
   ): Promise<Response> {
-    this.signal?.addEventListener("abort", this.onAbort = () => this.endWith(undefined));
+    if (this.signal) {
+      this.onAbort = () => this.endWith(undefined);
+      this.signal.addEventListener("abort", this.onAbort);
+    }
     if (timeoutMs > 0 && timeoutMs <= maxTimerMs) this.timer = expireAfter(this, timeoutMs);
     return this.follow(send, (response) => {
       const message = new FollowedMessages(response.message, this);

@@ -2,14 +2,14 @@ import type { ContextKey } from "@connectrpc/connect";
 import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
 import { addressText } from "../registry/address.ts";
 import type { Caller } from "../registry/callers.ts";
-import type { Address, Socket } from "../registry/entities.ts";
+import type { Address, SocketEntity } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { ValuesWith } from "./values.ts";
 
 /** What an adapter knows of the connection that a request came on. */
 export interface CallerConnection {
   readonly peer: Address | undefined;
-  readonly socket?: Socket;
+  readonly socket?: SocketEntity;
   /** `peer` as text, kept by the first call for the later ones. */
   peerText?: string;
   /** The name in the caller's verified certificate. Reading it may be costly. */

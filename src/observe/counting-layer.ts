@@ -1,5 +1,5 @@
 import { startCall } from "../registry/calls.ts";
-import type { Server } from "../registry/entities.ts";
+import type { ServerEntity } from "../registry/entities.ts";
 import { type MethodStats, methodStats, type Protocol } from "../registry/methods.ts";
 import { recordStray, type StrayKind } from "../registry/strays.ts";
 import { timeoutOf, type Wire, wireOf } from "../protocol/wire.ts";
@@ -14,7 +14,7 @@ import { methodKey } from "./traffic.ts";
  * Counts the calls of each handler for `server`. It wraps the whole handler, because interceptors
  * never see a call that fails on a bad frame, size or timeout.
  */
-export function countingLayer(server: Server): Layer {
+export function countingLayer(server: ServerEntity): Layer {
   return (next, handler) => {
     const method = methodKey("server", handler.method);
     let stats: MethodStats | undefined;

@@ -7,7 +7,7 @@ import type {
 } from "@bufbuild/protobuf";
 import type { ContextValues, StreamResponse, Transport, UnaryResponse } from "@connectrpc/connect";
 import type { Call } from "../registry/calls.ts";
-import type { Channel } from "../registry/entities.ts";
+import type { ChannelEntity } from "../registry/entities.ts";
 import type { Protocol } from "../registry/methods.ts";
 import { ClientCall } from "./client-call.ts";
 
@@ -18,7 +18,7 @@ import { ClientCall } from "./client-call.ts";
 export abstract class CountingTransport<Spoken extends Protocol = Protocol> implements Transport {
   /** Calls pass through uncounted while `channel` is unset. */
   constructor(
-    protected channel: Channel | undefined,
+    protected channel: ChannelEntity | undefined,
     protected readonly protocol: Spoken,
     private readonly defaultTimeoutMs?: number,
   ) {}

@@ -1,6 +1,6 @@
 import type { UniversalServerRequest } from "@connectrpc/connect/protocol";
 import type { Call } from "../registry/calls.ts";
-import type { Socket } from "../registry/entities.ts";
+import type { SocketEntity } from "../registry/entities.ts";
 import { type Body, BodyTap, type Chunk } from "../protocol/body.ts";
 import { compressedFlag, FrameScanner, type FrameSink } from "../protocol/frames.ts";
 import { isByteStream, type Wire } from "../protocol/wire.ts";
@@ -10,7 +10,7 @@ export function countReceived(
   request: UniversalServerRequest,
   wire: Wire,
   call: Call,
-  socket: Socket | undefined,
+  socket: SocketEntity | undefined,
 ): void {
   if (request.method === "GET" || !isByteStream(request.body)) {
     call.span?.message("received");
@@ -31,7 +31,7 @@ class RequestBody extends BodyTap implements FrameSink {
     body: Body,
     wire: Wire,
     private call: Call | undefined,
-    private readonly socket: Socket | undefined,
+    private readonly socket: SocketEntity | undefined,
     /** Whether a body that is one message is compressed. A frame tells that of itself. */
     private readonly isCompressed: boolean,
   ) {
@@ -65,7 +65,7 @@ class RequestBody extends BodyTap implements FrameSink {
   }
 }
 
-function received(socket: Socket | undefined, messages: number): void {
+function received(socket: SocketEntity | undefined, messages: number): void {
   if (socket === undefined || messages === 0) return;
   socket.messagesReceived += messages;
   socket.lastMessageReceivedAt = Date.now();

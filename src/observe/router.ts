@@ -1,5 +1,5 @@
 import type { ConnectRouter } from "@connectrpc/connect";
-import type { Routing, Server } from "../registry/entities.ts";
+import type { Routing, ServerEntity } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { defaultServerName, holdNamedServer, type ServerHold } from "../registry/servers.ts";
 import { linksCalls } from "./call-context.ts";
@@ -32,7 +32,10 @@ interface ObservedRouter {
 }
 
 const routers = processState("observed", () => new WeakMap<ConnectRouter, ObservedRouter>());
-const routersOfServers = processState("routers", () => new WeakMap<Server, ConnectRouter[]>());
+const routersOfServers = processState(
+  "routers",
+  () => new WeakMap<ServerEntity, ConnectRouter[]>(),
+);
 
 /**
  * Counts every call on a router, for an app whose admin services live on another port. Services may
@@ -63,7 +66,7 @@ export function observe(
   router: ConnectRouter,
   name: string | undefined,
   unnamed: () => ServerHold = () => holdNamedServer(defaultServerName),
-): Observation & { readonly server: Server } {
+): Observation & { readonly server: ServerEntity } {
   layered(router);
   const known = routers().get(router);
   if (known?.name !== undefined && name !== undefined && known.name !== name) {
@@ -90,7 +93,7 @@ export function observe(
 
   let closed = false;
   return {
-    get server(): Server {
+    get server(): ServerEntity {
       return observed.hold.server;
     },
     close(): void {
@@ -106,7 +109,7 @@ export function observe(
 }
 
 /** Tells the server what the router serves, and what of its work cannot be seen. */
-function describeRouting(server: Server, router: ConnectRouter): void {
+function describeRouting(server: ServerEntity, router: ConnectRouter): void {
   const { isOwn, unwatched } = layered(router);
   const routing = server.routing ??= createRouting(server);
   routing.hasForeignAdapter ||= !isOwn;
@@ -116,7 +119,7 @@ function describeRouting(server: Server, router: ConnectRouter): void {
   if (!routers.includes(router)) routersOfServers().set(server, [...routers.slice(-7), router]);
 }
 
-function createRouting(server: Server): Routing {
+function createRouting(server: ServerEntity): Routing {
   return {
     listMethods: () =>
       routersOfServers().get(server)!.flatMap(({ handlers }) => handlers)

@@ -8,10 +8,10 @@ import {
   type FrameSink,
   isEndFrame,
 } from "../protocol/frames.ts";
-import type { Wire } from "../protocol/wire.ts";
+import { streamsResponse, type Wire } from "../protocol/wire.ts";
 import { type Call, callLog, finishCall } from "../registry/calls.ts";
 import { tickOf } from "../registry/clock.ts";
-import type { Server, Socket } from "../registry/entities.ts";
+import type { ServerEntity, SocketEntity } from "../registry/entities.ts";
 import { methodSums, rareSums } from "../registry/methods.ts";
 import { handlerReturned, handlerRunsOn } from "../registry/stuck.ts";
 import { startSpan, tracing } from "../registry/tracer.ts";
@@ -40,12 +40,12 @@ const doubtMs = 5;
 /**
  * Follows one call to whichever comes first: its status, or the loss of its caller.
  *
- * A request outlives its call, as the stack trace of its abort reason holds it, and the garbage
- * collector then copies all that it refers to. That would cost more than the counting, so the
- * request's listener and the taps on its bodies let go of the call as they end.
+ * A request's signal and bodies stay in the heap until a full collection, and the garbage collector
+ * copies all that they refer to. That would cost more than the counting, so the signal's listener
+ * and the taps on the bodies let go of the call as they end.
  */
 export class ServerCall implements FrameSink, BodyFollower {
-  private readonly socket: Socket | undefined;
+  private readonly socket: SocketEntity | undefined;
   private storage: CallStorage | undefined;
   private response: UniversalServerResponse | undefined;
   private scanner: FrameScanner | undefined;
@@ -69,7 +69,7 @@ export class ServerCall implements FrameSink, BodyFollower {
     if (call.method.traffic === "app") {
       call.caller = callerOf(connection, request.header.get("user-agent"));
       request.contextValues = new ValuesWith(servedCallKey, call, request.contextValues);
-      this.storage = storageFor(call.owner as Server);
+      this.storage = storageFor(call.owner as ServerEntity);
     }
     const { tracer } = tracing();
     if (tracer) startSpan(tracer, call, request.header);
@@ -95,9 +95,7 @@ export class ServerCall implements FrameSink, BodyFollower {
   readFrom(source: AsyncIterator<Uint8Array>): Promise<Chunk> {
     const { call } = this;
     call.blockedSince = 0;
-    if (call.method.kind === "unary" || call.method.kind === "client_streaming") {
-      return source.next();
-    }
+    if (!streamsResponse(call.method.kind)) return source.next();
     this.isHandlerBusy = true;
     return this.inContext(readNext, source);
   }

@@ -3,7 +3,7 @@ import { statusNames } from "../notation/status-names.ts";
 import type { Call } from "../registry/calls.ts";
 import { addChannel, removeTree } from "../registry/channels.ts";
 import { clip } from "../registry/clip.ts";
-import type { Channel } from "../registry/entities.ts";
+import type { ChannelEntity } from "../registry/entities.ts";
 import { processState } from "../registry/process-state.ts";
 import { logEvent } from "../registry/trace.ts";
 import { CountingTransport } from "./counting-transport.ts";
@@ -68,7 +68,7 @@ export function observeTransport(
 }
 
 class WrappedTransport extends CountingTransport {
-  constructor(private readonly inner: Transport, channel: Channel) {
+  constructor(private readonly inner: Transport, channel: ChannelEntity) {
     super(channel, "unknown");
   }
 

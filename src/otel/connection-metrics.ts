@@ -2,10 +2,10 @@
 import type { Meter } from "@opentelemetry/api";
 import type {
   CallLimit,
-  Channel,
+  ChannelEntity,
   ConnectivityState,
-  Server,
-  Socket,
+  ServerEntity,
+  SocketEntity,
 } from "../registry/entities.ts";
 import { allOf, fresh, registry } from "../registry/registry.ts";
 import { defaultServerName } from "../registry/servers.ts";
@@ -36,7 +36,7 @@ export function observeConnections(
   const byName = grouping();
   const limitedByName = grouping();
   const byTarget = grouping();
-  const nameOf = (server: Server): string => server.name || defaultServerName;
+  const nameOf = (server: ServerEntity): string => server.name || defaultServerName;
 
   return observeAll(meter, specs, (report) => {
     // Where connections cannot be seen, a zero would be untrue.
@@ -58,16 +58,17 @@ export function observeConnections(
     const visible = allOf(registry().topChannels).filter(({ state }) => state !== undefined);
     for (const [target, channels] of byTarget(visible, ({ target }) => targetLabel(target))) {
       const below = descendants(channels);
-      const subchannels = below.filter((each): each is Channel =>
+      const subchannels = below.filter((each): each is ChannelEntity =>
         registry().subchannels.get(each.id) !== undefined
       );
-      const sockets = below.filter((each): each is Socket => !("children" in each));
+      const sockets = below.filter((each): each is SocketEntity => !("children" in each));
       const silent = sockets.filter(({ silentSince }) => silentSince);
       report("dialled", sockets.length, { "grpc.target": target });
       report("silent", silent.length, { "grpc.target": target });
       for (const state of states) {
         const attributes = { "grpc.target": target, "connect_admin.state": state };
-        const count = (all: Channel[]): number => all.filter((each) => each.state === state).length;
+        const count = (all: ChannelEntity[]): number =>
+          all.filter((each) => each.state === state).length;
         report("channels", count(channels), attributes);
         report("subchannels", count(subchannels), attributes);
       }
@@ -95,7 +96,7 @@ function grouping(): <T>(items: T[], labelOf: (item: T) => string) => Map<string
 }
 
 /** Lists each entity below the channels once, though grpc-js shares a subchannel among channels. */
-function descendants(channels: Channel[]): (Channel | Socket)[] {
+function descendants(channels: ChannelEntity[]): (ChannelEntity | SocketEntity)[] {
   const found = new Set(channels.flatMap(({ children }) => children));
   for (const entity of found) {
     if ("children" in entity) fresh(entity).children.forEach((child) => found.add(child));

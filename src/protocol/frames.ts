@@ -43,11 +43,6 @@ export class FrameScanner {
 
   constructor(private readonly sink: FrameSink) {}
 
-  /** Whether the bytes so far stop inside a frame. */
-  get midFrame(): boolean {
-    return this.headerBytes > 0;
-  }
-
   push(chunk: Uint8Array): void {
     let at = 0;
     while (at < chunk.length) {

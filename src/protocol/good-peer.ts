@@ -5,7 +5,7 @@ import type {
   UniversalServerRequest,
 } from "@connectrpc/connect/protocol";
 import { maxTimerMs } from "../runtime/timer-limit.ts";
-import { timeoutOf, wireOfRequest } from "./wire.ts";
+import { streamsResponse, timeoutOf, wireOfRequest } from "./wire.ts";
 
 /** Unless a response has this header, nginx's `proxy_pass` holds it back until its end. */
 export const noBuffering = ["x-accel-buffering", "no"] as const;
@@ -15,7 +15,7 @@ export function goodPeerLayer(
   next: UniversalHandlerFn,
   { method }: Pick<UniversalHandler, "method">,
 ): UniversalHandlerFn {
-  const streams = /^(server|bidi)_/.test(method.methodKind);
+  const streams = streamsResponse(method.methodKind);
   return (request) => {
     const wire = wireOfRequest(request);
     const isTooLong = (timeoutOf(wire, request.header) ?? 0) > maxTimerMs;

@@ -29,6 +29,11 @@ export function wireOfRequest(request: RequestHead): Wire {
   return request.method === "POST" ? wireOf(request.header.get("content-type")) : "connect-unary";
 }
 
+/** Whether a method answers with a stream of messages. */
+export function streamsResponse(methodKind: string | undefined): boolean {
+  return methodKind === "server_streaming" || methodKind === "bidi_streaming";
+}
+
 const unitMs: Record<string, number> = { H: 3.6e6, M: 6e4, S: 1e3, m: 1, u: 1e-3, n: 1e-6 };
 
 /** A `grpc-timeout` value in milliseconds, or undefined if it is absent or malformed. */

@@ -1,7 +1,7 @@
 /** A call in flight, and the smaller record that outlives it. */
 import type { Caller } from "./callers.ts";
 import type { Dependency } from "./dependencies.ts";
-import type { Channel, Server } from "./entities.ts";
+import type { ChannelEntity, ServerEntity } from "./entities.ts";
 import type { MethodKey, MethodStats, Protocol } from "./methods.ts";
 import type { CallSpan } from "./tracer.ts";
 
@@ -38,7 +38,7 @@ export interface CallRecord {
 }
 
 export interface Call extends CallRecord {
-  readonly owner: Server | Channel;
+  readonly owner: ServerEntity | ChannelEntity;
   /** Message bytes as on the wire, without framing. Undefined where they cannot be seen. */
   bytesSent: number | undefined;
   bytesReceived: number | undefined;

@@ -4,7 +4,7 @@ import { type Call, type CallRecord, recordOf } from "./call-record.ts";
 import { createCallerTable, recordCaller } from "./callers.ts";
 import { readClock, sliceCount, tickOf } from "./clock.ts";
 import { childEnded, parentEnded } from "./dependencies.ts";
-import type { Channel, Server } from "./entities.ts";
+import type { ChannelEntity, ServerEntity } from "./entities.ts";
 import { errorText } from "./error-text.ts";
 import { LatestCalls } from "./latest-calls.ts";
 import {
@@ -66,7 +66,7 @@ export const callLog: () => CallLog = processState("calls", () => ({
 
 /** `stats` is `methodStats(method)`, which a caller looks up once for many calls. */
 export function startCall(
-  owner: Server | Channel,
+  owner: ServerEntity | ChannelEntity,
   method: MethodKey,
   stats: MethodStats,
   protocol: Protocol,

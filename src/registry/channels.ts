@@ -1,17 +1,17 @@
-import type { Channel, ConnectivityState, Socket } from "./entities.ts";
+import type { ChannelEntity, ConnectivityState, SocketEntity } from "./entities.ts";
 import { nextId, registry } from "./registry.ts";
 import { createTrace, logEvent, type Severity } from "./trace.ts";
 
-const noChildren: Channel["children"] = [];
+const noChildren: ChannelEntity["children"] = [];
 
 /** Adds a top channel. Give a state only where the connection can be seen. */
-export function addChannel(target: string, state?: ConnectivityState): Channel {
+export function addChannel(target: string, state?: ConnectivityState): ChannelEntity {
   const channel = createChannel(withoutCredentials(target), state, "Channel created");
   registry().topChannels.add(channel);
   return channel;
 }
 
-export function addSubchannel(parent: Channel, target: string): Channel {
+export function addSubchannel(parent: ChannelEntity, target: string): ChannelEntity {
   const subchannel = createChannel(target, "IDLE", "Subchannel created");
   registry().subchannels.add(subchannel);
   addChild(parent, subchannel);
@@ -19,18 +19,18 @@ export function addSubchannel(parent: Channel, target: string): Channel {
   return subchannel;
 }
 
-export function addChild(parent: Channel, child: Channel | Socket): void {
+export function addChild(parent: ChannelEntity, child: ChannelEntity | SocketEntity): void {
   parent.children = parent.children.concat(child);
 }
 
 /** Takes a child, and all below it, from its parent and from the registry. */
-export function removeChild(parent: Channel, child: Channel | Socket): void {
+export function removeChild(parent: ChannelEntity, child: ChannelEntity | SocketEntity): void {
   parent.children = parent.children.filter((each) => each !== child);
   removeTree(child);
 }
 
 /** Takes an entity, and all below it, from the registry. May be called more than once. */
-export function removeTree(entity: Channel | Socket): void {
+export function removeTree(entity: ChannelEntity | SocketEntity): void {
   if (!("children" in entity)) return registry().sockets.delete(entity.id);
   registry().topChannels.delete(entity.id);
   registry().subchannels.delete(entity.id);
@@ -39,7 +39,7 @@ export function removeTree(entity: Channel | Socket): void {
 
 /** Logs the change, if it is one. SHUTDOWN is final. */
 export function setState(
-  channel: Channel,
+  channel: ChannelEntity,
   state: ConnectivityState,
   severity: Severity = "info",
   cause?: string,
@@ -63,7 +63,7 @@ function createChannel(
   target: string,
   state: ConnectivityState | undefined,
   firstEvent: string,
-): Channel {
+): ChannelEntity {
   return {
     id: nextId(),
     name: target,

@@ -27,11 +27,11 @@ export interface CallCounts {
   lastCallStartedAt: number;
 }
 
-export interface Server extends Entity, CallCounts {
+export interface ServerEntity extends Entity, CallCounts {
   trace: Trace;
-  listenSockets: Socket[];
+  listenSockets: SocketEntity[];
   /** Connections. Listen sockets are not among them. */
-  sockets: Table<Socket>;
+  sockets: Table<SocketEntity>;
   /** Set where the server refuses calls beyond a limit. */
   callLimit?: CallLimit;
   /** Set where the server's calls come from a Connect router. */
@@ -66,13 +66,13 @@ export interface CallLimit {
 export type ConnectivityState = "IDLE" | "CONNECTING" | "READY" | "TRANSIENT_FAILURE" | "SHUTDOWN";
 
 /** A channel or a subchannel: channelz gives both the same shape. */
-export interface Channel extends Entity, CallCounts {
+export interface ChannelEntity extends Entity, CallCounts {
   target: string;
   /** Unset where the connection cannot be seen. */
   state: ConnectivityState | undefined;
   trace: Trace;
   /** Replaced, never changed in place, so that childless entities share one empty list. */
-  children: readonly (Channel | Socket)[];
+  children: readonly (ChannelEntity | SocketEntity)[];
 }
 
 /** One end of a socket. An IP address is text, and may be IPv4-mapped or carry a zone. */
@@ -132,7 +132,7 @@ export interface SocketDetails {
   options?: Record<string, string>;
 }
 
-export interface Socket extends Entity, SocketCounts {
+export interface SocketEntity extends Entity, SocketCounts {
   /** Read on demand, so that an idle socket holds no copy of its addresses and certificates. */
   details(): SocketDetails;
   /** Since when the peer has sent nothing, not even the answer to a ping. Unset while it answers. */

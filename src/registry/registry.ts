@@ -1,20 +1,20 @@
-import type { Channel, Entity, Server, Socket } from "./entities.ts";
+import type { ChannelEntity, Entity, ServerEntity, SocketEntity } from "./entities.ts";
 import { processState } from "./process-state.ts";
 import { type Page, Table } from "./table.ts";
 
 /** Every channelz entity of the process. */
-export interface Registry {
+export interface EntityRegistry {
   lastId: number;
-  servers: Table<Server>;
+  servers: Table<ServerEntity>;
   /** Channels that the app made, as opposed to those inside another channel. */
-  topChannels: Table<Channel>;
-  nestedChannels: Table<Channel>;
-  subchannels: Table<Channel>;
+  topChannels: Table<ChannelEntity>;
+  nestedChannels: Table<ChannelEntity>;
+  subchannels: Table<ChannelEntity>;
   /** Listen, server and client sockets. */
-  sockets: Table<Socket>;
+  sockets: Table<SocketEntity>;
 }
 
-export const registry: () => Registry = processState("registry", () => ({
+export const registry: () => EntityRegistry = processState("registry", () => ({
   lastId: 0,
   servers: new Table(),
   topChannels: new Table(),
@@ -29,7 +29,7 @@ export function nextId(): number {
 }
 
 /** A top or nested channel. */
-export function findChannel(id: number): Channel | undefined {
+export function findChannel(id: number): ChannelEntity | undefined {
   return registry().topChannels.get(id) ?? registry().nestedChannels.get(id);
 }
 

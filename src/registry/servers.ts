@@ -1,4 +1,4 @@
-import type { Server } from "./entities.ts";
+import type { ServerEntity } from "./entities.ts";
 import { processState } from "./process-state.ts";
 import { nextId, registry } from "./registry.ts";
 import { Table } from "./table.ts";
@@ -9,14 +9,14 @@ export const defaultServerName = "default";
 
 /** A share in a server, which stays in the registry until every share is released. */
 export interface ServerHold {
-  readonly server: Server;
+  readonly server: ServerEntity;
   /** May be called more than once. */
   release(): void;
 }
 
 const held = processState("servers", () => ({
-  byName: new Map<string, Server>(),
-  shares: new Map<Server, number>(),
+  byName: new Map<string, ServerEntity>(),
+  shares: new Map<ServerEntity, number>(),
 }));
 
 /** Holds the server of that name, and makes it if there is none. */
@@ -35,7 +35,7 @@ export function holdOwnServer(): ServerHold {
 }
 
 /** Takes one more share in a server that is already held. */
-function holdServer(server: Server): ServerHold {
+function holdServer(server: ServerEntity): ServerHold {
   const { byName, shares } = held();
   shares.set(server, (shares.get(server) ?? 0) + 1);
   let released = false;
@@ -53,8 +53,8 @@ function holdServer(server: Server): ServerHold {
   };
 }
 
-function addServer(name: string): Server {
-  const server: Server = {
+function addServer(name: string): ServerEntity {
+  const server: ServerEntity = {
     id: nextId(),
     name,
     callsStarted: 0,

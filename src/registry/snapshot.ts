@@ -1,11 +1,11 @@
 import type {
   CallCounts,
-  Channel,
+  ChannelEntity,
   ConnectivityState,
-  Server,
-  Socket,
+  ServerEntity,
   SocketCounts,
   SocketDetails,
+  SocketEntity,
 } from "./entities.ts";
 import { allOf, entityKindOf, registry } from "./registry.ts";
 import type { Trace } from "./trace.ts";
@@ -82,13 +82,13 @@ export function snapshot(): Snapshot {
   };
 }
 
-function copyCalls(entity: Server | Channel): Identity & CallCounts & { trace: Trace } {
+function copyCalls(entity: ServerEntity | ChannelEntity): Identity & CallCounts & { trace: Trace } {
   const { id, name, callsStarted, callsSucceeded, callsFailed, lastCallStartedAt } = entity;
   const trace = structuredClone(entity.trace);
   return { id, name, callsStarted, callsSucceeded, callsFailed, lastCallStartedAt, trace };
 }
 
-function copyServer(server: Server): ServerSnapshot {
+function copyServer(server: ServerEntity): ServerSnapshot {
   return {
     ...copyCalls(server),
     listenSocketIds: server.listenSockets.map(({ id }) => id),
@@ -96,7 +96,7 @@ function copyServer(server: Server): ServerSnapshot {
   };
 }
 
-function copyChannel(channel: Channel): ChannelSnapshot {
+function copyChannel(channel: ChannelEntity): ChannelSnapshot {
   const ids = channel.children.map(({ id }) => id);
   return {
     ...copyCalls(channel),
@@ -108,7 +108,7 @@ function copyChannel(channel: Channel): ChannelSnapshot {
   };
 }
 
-function copySocket(socket: Socket): SocketSnapshot {
+function copySocket(socket: SocketEntity): SocketSnapshot {
   return {
     id: socket.id,
     name: socket.name,

@@ -1,8 +1,8 @@
-import type { Socket, SocketDetails } from "./entities.ts";
+import type { SocketDetails, SocketEntity } from "./entities.ts";
 import { nextId, registry } from "./registry.ts";
 
 /** A socket with its counts at zero. It joins the registry as it is made. */
-export abstract class CountedSocket implements Socket {
+export abstract class CountedSocket implements SocketEntity {
   readonly id: number = nextId();
   streamsStarted = 0;
   streamsSucceeded = 0;

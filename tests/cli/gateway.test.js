@@ -15,7 +15,7 @@ async function startGateway(target, ...args) {
   return { ...gateway, url };
 }
 
-Deno.test("it carries gRPC-Web to each route, with CORS and limits, and keeps admin closed", async () => {
+Deno.test("the gateway command carries gRPC-Web to each route, with CORS and limits, and keeps admin closed", async () => {
   await using plain = await startGrpcJs();
   await using ours = await startOurs();
   const origin = "http://app.test";
@@ -54,7 +54,7 @@ Deno.test("it carries gRPC-Web to each route, with CORS and limits, and keeps ad
   await assert.rejects(postJson(gateway.url));
 });
 
-Deno.test("it takes TLS on both sides, and lets the named admin services through", async () => {
+Deno.test("the gateway command takes TLS on both sides, and lets the named admin services through", async () => {
   using folder = scratchFolder();
   const { ca, issue } = await createAuthority();
   const { cert, key } = await issue();
@@ -79,7 +79,7 @@ Deno.test("it takes TLS on both sides, and lets the named admin services through
   await assertFails(cli(gateway.url, "--ca", caFile, "top"), 3, /refused the Insight call/);
 });
 
-Deno.test("it carries gRPC-Web to C-core", needs("python3-grpcio"), async () => {
+Deno.test("the gateway command carries gRPC-Web to C-core", needs("python3-grpcio"), async () => {
   await using backend = await startOurs();
   await using python = await startCCore(backend.target);
   await using gateway = await startGateway(python.target);

@@ -71,76 +71,95 @@ async function assertRelay(target, badPid) {
   assert.equal((await ask({ authorization: "wrong" })).headers.get(instanceHeader), null);
 }
 
-Deno.test("three replicas with one bad", needs("node", "nginx"), async (t) => {
-  const starting = ["", "yes", ""].map((BAD) => startReplica({ BAD, TOKEN: "shared" }));
-  await using first = await starting[0];
-  await using bad = await starting[1];
-  await using third = await starting[2];
-  const ports = [first, bad, third].map(({ port }) => port);
-  const list = ports.map((port) => `127.0.0.1:${port}`).join(",");
-  const tally = { OK: 0, INTERNAL: 0 };
-  using folder = scratchFolder();
+Deno.test(
+  "the commands find the bad one among three replicas",
+  needs("node", "nginx"),
+  async (t) => {
+    const starting = ["", "yes", ""].map((BAD) => startReplica({ BAD, TOKEN: "shared" }));
+    await using first = await starting[0];
+    await using bad = await starting[1];
+    await using third = await starting[2];
+    const ports = [first, bad, third].map(({ port }) => port);
+    const list = ports.map((port) => `127.0.0.1:${port}`).join(",");
+    const tally = { OK: 0, INTERNAL: 0 };
+    using folder = scratchFolder();
 
-  for (const [pass, protocol] of [["proxy_pass", "connect"], ["grpc_pass", "grpc"]]) {
+    for (const [pass, protocol] of [["proxy_pass", "connect"], ["grpc_pass", "grpc"]]) {
+      await t.step(
+        `behind nginx's ${pass}, the bad one is named and the totals are exact`,
+        async () => {
+          await using nginx = await startNginx(pass, ports);
+          await load(nginx.url, protocol, tally);
+          await assertFleet(nginx.url, bad.badPid, tally);
+          await assertRelay(nginx.url, bad.badPid);
+          await cliText(nginx.url, ...auth, "dump", folder.path("fleet.json"));
+        },
+      );
+    }
+
+    await t.step("a dump keeps each process whole, and reads as the fleet did", async () => {
+      const { version, instances } = JSON.parse(readFileSync(folder.path("fleet.json"), "utf8"));
+      assert.equal(version, 2);
+      for (const { id, insight, channelz } of instances) {
+        const [{ local }] = channelz.sockets;
+        assert.equal(insight.instance.id, id);
+        assert.equal(
+          insight.instance.pid === bad.badPid,
+          `${local.tcpipAddress.port}` === bad.port,
+        );
+        assert(insight.serverHistory.calls.length > 0);
+      }
+      assert.equal(instances.filter(({ reflection }) => reflection).length, 1);
+      await assertFleet(folder.path("fleet.json"), bad.badPid, tally);
+      await assertRelay(folder.path("fleet.json"), bad.badPid);
+      const one = await cliJson(folder.path("fleet.json"), "dump", "--instance", instances[2].id);
+      assert.deepEqual([one.version, one.insight, one.reflection], [
+        1,
+        instances[2].insight,
+        instances[0].reflection,
+      ]);
+    });
+
     await t.step(
-      `behind nginx's ${pass}, the bad one is named and the totals are exact`,
+      "doctor prints one fault with its effect, and errors prints its stack",
       async () => {
-        await using nginx = await startNginx(pass, ports);
-        await load(nginx.url, protocol, tally);
-        await assertFleet(nginx.url, bad.badPid, tally);
-        await assertRelay(nginx.url, bad.badPid);
-        await cliText(nginx.url, ...auth, "dump", folder.path("fleet.json"));
+        const { stdout } = await cli(list, ...auth, "doctor");
+        assert.match(
+          stdout,
+          new RegExp(`^ERROR .*TypeError.*\n  On 1 of 3 instances: ${bad.target} `),
+        );
+        assert.match(stdout, /Only version 2 has this[^]*\n {2}Effect: 100% [^]*\n {2}Next: /);
+        assert.match(stdout, /^ {2}See: errors --instance [\da-f]{16}$/m);
+        assert.match(stdout, /^1 finding\. .* Saw 3 instances\.$/m);
+        const errors = await cliText(list, ...auth, "errors");
+        assert.match(
+          errors,
+          /^TypeError: the cache is gone\n {2}Place +.*unary[^]*\n {4}at .*unary/,
+        );
+        assert.match(
+          await cliText(first.target, ...auth, "errors"),
+          /^No thrown errors were seen\./,
+        );
       },
     );
-  }
 
-  await t.step("a dump keeps each process whole, and reads as the fleet did", async () => {
-    const { version, instances } = JSON.parse(readFileSync(folder.path("fleet.json"), "utf8"));
-    assert.equal(version, 2);
-    for (const { id, insight, channelz } of instances) {
-      const [{ local }] = channelz.sockets;
-      assert.equal(insight.instance.id, id);
-      assert.equal(insight.instance.pid === bad.badPid, `${local.tcpipAddress.port}` === bad.port);
-      assert(insight.serverHistory.calls.length > 0);
-    }
-    assert.equal(instances.filter(({ reflection }) => reflection).length, 1);
-    await assertFleet(folder.path("fleet.json"), bad.badPid, tally);
-    await assertRelay(folder.path("fleet.json"), bad.badPid);
-    const one = await cliJson(folder.path("fleet.json"), "dump", "--instance", instances[2].id);
-    assert.deepEqual([one.version, one.insight, one.reflection], [
-      1,
-      instances[2].insight,
-      instances[0].reflection,
-    ]);
-  });
+    await t.step("a process that two targets lead to counts once", async () => {
+      const groups = await cliJson(`${list},localhost:${bad.port}`, ...auth, "errors");
+      assert.deepEqual(groups.map(({ count }) => Number(count)), [tally.INTERNAL]);
+    });
 
-  await t.step("doctor prints one fault with its effect, and errors prints its stack", async () => {
-    const { stdout } = await cli(list, ...auth, "doctor");
-    assert.match(stdout, new RegExp(`^ERROR .*TypeError.*\n  On 1 of 3 instances: ${bad.target} `));
-    assert.match(stdout, /Only version 2 has this[^]*\n {2}Effect: 100% [^]*\n {2}Next: /);
-    assert.match(stdout, /^ {2}See: errors --instance [\da-f]{16}$/m);
-    assert.match(stdout, /^1 finding\. .* Saw 3 instances\.$/m);
-    const errors = await cliText(list, ...auth, "errors");
-    assert.match(errors, /^TypeError: the cache is gone\n {2}Place +.*unary[^]*\n {4}at .*unary/);
-    assert.match(await cliText(first.target, ...auth, "errors"), /^No thrown errors were seen\./);
-  });
-
-  await t.step("a process that two targets lead to counts once", async () => {
-    const groups = await cliJson(`${list},localhost:${bad.port}`, ...auth, "errors");
-    assert.deepEqual(groups.map(({ count }) => Number(count)), [tally.INTERNAL]);
-  });
-
-  await t.step("a replica that is down is reported, and the others are still read", async () => {
-    await third[Symbol.asyncDispose]();
-    const { code, stdout, stderr } = await cli(list, ...auth, "doctor");
-    assert.equal(code, 3);
-    assert.match(stdout, new RegExp(`^ERROR .*TypeError[^]*^${third.target} +UNREACHABLE`, "m"));
-    assert.match(stderr, /^connect-admin: cannot reach .* refused/);
-    assert.equal((await cli(list, ...auth, "dump", folder.path("two.json"))).code, 3);
-    const later = await cli(folder.path("two.json"), "instances");
-    assert.match(later.stdout, new RegExp(`^${third.target} +- +UNREACHABLE[^]*Saw 2 `, "m"));
-  });
-});
+    await t.step("a replica that is down is reported, and the others are still read", async () => {
+      await third[Symbol.asyncDispose]();
+      const { code, stdout, stderr } = await cli(list, ...auth, "doctor");
+      assert.equal(code, 3);
+      assert.match(stdout, new RegExp(`^ERROR .*TypeError[^]*^${third.target} +UNREACHABLE`, "m"));
+      assert.match(stderr, /^connect-admin: cannot reach .* refused/);
+      assert.equal((await cli(list, ...auth, "dump", folder.path("two.json"))).code, 3);
+      const later = await cli(folder.path("two.json"), "instances");
+      assert.match(later.stdout, new RegExp(`^${third.target} +- +UNREACHABLE[^]*Saw 2 `, "m"));
+    });
+  },
+);
 
 Deno.test(
   "under node:cluster, the bad worker is named and the totals are exact",

@@ -121,6 +121,12 @@ Deno.test("the console shows what each kind of server can give", needs("chromium
     await using server = await serveInsight(fail, { channelz: true });
     await using tab = await openConsole(browser, `${server.url}/_admin/`);
     await tab.hasText("Findings", /could not read calls\s+The diagnosis is incomplete/);
+    const icon = await tab.page.getAttribute("link[rel=icon]", "href");
+    assert.match(
+      decodeURIComponent(icon),
+      /fill="#7b8494"/,
+      "the tab's icon is grey, and not green",
+    );
   });
 
   await t.step("grpc-java has its addresses, advice on traces and its own windows", async () => {

@@ -25,7 +25,7 @@ const adapters = {
   },
 };
 
-Deno.test("browser clients, from another origin", needs("chromium"), async (t) => {
+Deno.test("browser clients can call from another origin", needs("chromium"), async (t) => {
   await using site = await listen(createServer((_, response) => response.end("a page")));
   await using browser = await launchChromium();
   const script = await bundleForWeb(new URL("./page.js", import.meta.url));
@@ -51,7 +51,7 @@ Deno.test("browser clients, from another origin", needs("chromium"), async (t) =
     const counts = () => snapshot().servers.find(({ name }) => name === adapter);
 
     for (const protocol of ["connect", "grpc-web"]) {
-      await t.step(`${adapter}: connect-web with ${protocol}`, async () => {
+      await t.step(`${adapter}: connect-web calls with ${protocol}`, async () => {
         const call = (name, request) => inPage("connectCall", { protocol, name, request });
         const both = { header: "out and back", trailer: "out and back" };
         assert.deepEqual(await call("unary", {}), { messages: [0], ...both });
@@ -66,7 +66,7 @@ Deno.test("browser clients, from another origin", needs("chromium"), async (t) =
       });
     }
 
-    await t.step(`${adapter}: @improbable-eng/grpc-web`, async () => {
+    await t.step(`${adapter}: @improbable-eng/grpc-web calls`, async () => {
       const both = { header: "out and back", trailer: "out and back" };
       const unary = await inPage("improbableCall", { name: "unary", request: {} });
       assert.deepEqual(unary, { messages: [0], code: 0, message: "", ...both });
@@ -80,7 +80,7 @@ Deno.test("browser clients, from another origin", needs("chromium"), async (t) =
         inPage("googleCall", { format, name, request, ...more });
       const kinds = (events) => events.map(([kind]) => kind);
 
-      await t.step(`${adapter}: Google's grpc-web in ${format}`, async () => {
+      await t.step(`${adapter}: Google's grpc-web calls in ${format}`, async () => {
         const unary = Object.fromEntries(await google("unary", { text: "hé" }));
         assert.deepEqual([unary.data.text, unary.status.code], ["hé", 0]);
         assert.equal(unary.metadata["x-echo"], "out and back");

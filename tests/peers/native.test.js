@@ -19,7 +19,7 @@ const insecure = grpc.credentials.createInsecure();
 
 for (const runtime of ["Node", "Deno", "Bun"]) {
   const options = runtime === "Node" ? needs("node") : {};
-  Deno.test(`native gRPC peers against serve on ${runtime}`, options, async (t) => {
+  Deno.test(`native gRPC peers can call serve on ${runtime}`, options, async (t) => {
     await using server = await startMount({ runtime, program: "serve" });
     const [, token] = await server.waitFor(/Bearer ([\w-]{32})"/);
     const target = new URL(server.url).host;

@@ -59,7 +59,6 @@ Deno.test("frames are found however they are split, and a cut-off one is told", 
         [flags, data],
       ) => [flags, data.length, flags % 2 ? undefined : data]);
       assert.deepEqual(seen, expected);
-      assert.equal(scanner.midFrame, extra > 0);
     }),
     seeded,
   );

@@ -35,6 +35,18 @@ export interface Survey {
 
 export const survey = new Store<Survey | undefined>(undefined);
 
+/** The states of a service that is there, but could not be read. */
+export const unreadStates = ["refused", "unreachable", "failed"];
+
+/** Whether the rules ran on every service that there is, so that no findings is an all-clear. */
+export function isComplete({ inspections, diagnosisError }: Survey): boolean {
+  const states = [...inspections.values()]
+    .flatMap(({ insight, channelz, health, xds }) => [insight, channelz, health, xds])
+    .map(({ state }) => state);
+  return !diagnosisError && states.includes("ok") &&
+    !states.some((state) => unreadStates.includes(state));
+}
+
 export function ongoing(faults: Fault<FleetFinding>[]): Fault<FleetFinding>[] {
   return faults.filter(({ cause }) => cause.endedAt === undefined);
 }

@@ -4,7 +4,7 @@ import { baseUrl } from "../data/address.ts";
 import { connection } from "../data/pulse.ts";
 import { relay } from "../data/relay.ts";
 import { useStore } from "../data/store.ts";
-import { ongoing, survey } from "../data/survey.ts";
+import { isComplete, ongoing, survey } from "../data/survey.ts";
 import { paused } from "../data/waiting.ts";
 import { iconPaths } from "../ui/icon.tsx";
 import type { Tone } from "../ui/panels.tsx";
@@ -38,10 +38,13 @@ export function useStatus(): { name: string; label: string; tone: Tone; faults: 
   const name = target || baseUrl.replace(/^\w+:\/\//, "");
   const [label, tone] =
     states[useStore(paused) ? "paused" : dumpTime && state === "live" ? "dump" : state];
-  const found = useStore(survey)?.faults;
-  const faults = found && state !== "refused" ? ongoing(found) : [];
+  const found = useStore(survey);
+  const faults = found && state !== "refused" ? ongoing(found.faults) : [];
+  const verdict = faults.length > 0 || found && isComplete(found)
+    ? severityTone(faults)
+    : "neutral";
   const prefix = label !== "Live" ? `${label} · ` : faults.length ? `(${faults.length}) ` : "";
-  const colour = colours[label === "Live" ? severityTone(faults) : tone];
+  const colour = colours[label === "Live" ? verdict : tone];
   useEffect(() => {
     document.title = `${prefix}${name} · connect-admin`;
     const icon = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="-2 -2 24 24">` +

@@ -5,7 +5,7 @@ import type { Duplex } from "node:stream";
 import { peerTextOf } from "../../observe/connection.ts";
 import type { Call } from "../../registry/calls.ts";
 import { addChild, addSubchannel, removeChild, setState } from "../../registry/channels.ts";
-import type { Channel, ConnectivityState } from "../../registry/entities.ts";
+import type { ChannelEntity, ConnectivityState } from "../../registry/entities.ts";
 import { logEvent, logRepeated, type Severity } from "../../registry/trace.ts";
 import { type Endpoint, formatEndpoint } from "../net/endpoint.ts";
 import { NodeSocket } from "../net/node-socket.ts";
@@ -28,10 +28,10 @@ export function closedError(): ConnectError {
 export class Subchannel implements ConnectionWatcher {
   /** Set when the channel has shut down and its grace is over. */
   isClosed = false;
-  private created: Channel | undefined;
+  private created: ChannelEntity | undefined;
   private lastFailure: string | undefined;
 
-  constructor(readonly channel: Channel, private readonly endpoint: Endpoint) {}
+  constructor(readonly channel: ChannelEntity, private readonly endpoint: Endpoint) {}
 
   socketOf(raw: Duplex): ClientSocket | undefined {
     return this.sockets.find((socket) => socket.raw === raw);
@@ -104,7 +104,7 @@ export class Subchannel implements ConnectionWatcher {
   }
 
   /** Made at the first call, as in grpc-js. */
-  private get entity(): Channel {
+  private get entity(): ChannelEntity {
     return this.created ??= addSubchannel(this.channel, formatEndpoint(this.endpoint));
   }
 

@@ -3,6 +3,7 @@ import type { Layer } from "../../observe/layers.ts";
 import { trafficOf } from "../../observe/traffic.ts";
 import { type Body, BodyTap, type Chunk } from "../../protocol/body.ts";
 import { errorResponse } from "../../protocol/error-response.ts";
+import { streamsResponse } from "../../protocol/wire.ts";
 import type { CallLimit } from "../../registry/entities.ts";
 
 /** Throws for a mistaken `maxConcurrentCalls`. */
@@ -21,7 +22,7 @@ export function callLimitLayer(limit: CallLimit): Layer {
   const refusal = `the server is at its limit of ${limit.max} concurrent calls`;
   return (next, { method }) => {
     if (trafficOf(method) !== "app") return next;
-    const streams = /^(server|bidi)_/.test(method.methodKind);
+    const streams = streamsResponse(method.methodKind);
     return async (request) => {
       if (limit.running >= limit.max) {
         limit.refused++;
@@ -39,7 +40,8 @@ export function callLimitLayer(limit: CallLimit): Layer {
         const response = await next(request);
         if (!streams || response.body === undefined || request.signal.aborted) return response;
         request.signal.addEventListener("abort", release);
-        return { ...response, body: body = new HeldBody(response.body, release) };
+        body = new HeldBody(response.body, release);
+        return { ...response, body };
       } finally {
         if (body === undefined) release();
       }
@@ -56,7 +58,8 @@ class HeldBody extends BodyTap {
   protected override async read(source: AsyncIterator<Uint8Array>): Promise<Chunk> {
     let chunk: Chunk | undefined;
     try {
-      return chunk = await source.next();
+      chunk = await source.next();
+      return chunk;
     } finally {
       if (chunk === undefined || chunk.done) this.abandon();
     }

@@ -120,9 +120,9 @@ export class ListenerExchange extends Exchange {
 function pipelineOf(socket: Socket): Set<() => void> {
   let listeners = pipelines.get(socket);
   if (listeners === undefined) {
-    const all = listeners = new Set();
-    pipelines.set(socket, all);
-    socket.on("close", () => all.forEach((listener) => listener()));
+    listeners = new Set();
+    pipelines.set(socket, listeners);
+    socket.on("close", () => pipelines.get(socket)!.forEach((listener) => listener()));
   }
   return listeners;
 }

@@ -3,7 +3,7 @@ import type * as http2 from "node:http2";
 import * as net from "node:net";
 import { clearTimeout } from "node:timers";
 import * as tls from "node:tls";
-import type { Server } from "../../registry/entities.ts";
+import type { ServerEntity } from "../../registry/entities.ts";
 import { pretendToListen } from "../../runtime/node-internals.ts";
 import { after } from "../net/durations.ts";
 import { destroyAfterLinger, destroySocket } from "../net/node-socket.ts";
@@ -26,7 +26,7 @@ const http1IdleMs = 72_000;
 
 /** What the listeners of one server share. */
 export interface ListenerSettings {
-  server: Server;
+  server: ServerEntity;
   handler: RequestHandler;
   limits: ConnectionLimits;
   http2: http2.ServerOptions | undefined;

@@ -4,7 +4,7 @@ import type { AddressInfo, Socket } from "node:net";
 import type { Buffer } from "node:buffer";
 import type { CallerConnection } from "../../observe/connection.ts";
 import { addressText } from "../../registry/address.ts";
-import type { Address, Server, SocketDetails } from "../../registry/entities.ts";
+import type { Address, ServerEntity, SocketDetails } from "../../registry/entities.ts";
 import { registry } from "../../registry/registry.ts";
 import { CountedSocket } from "../../registry/sockets.ts";
 import { logEvent, logRepeated, type Severity } from "../../registry/trace.ts";
@@ -136,7 +136,7 @@ export class ServerSockets {
   unix: { local: Address; remote: Address } | undefined;
   private listenSocket: ListenSocket | undefined;
 
-  constructor(private readonly server: Server, readonly streamRules?: StreamRules) {}
+  constructor(private readonly server: ServerEntity, readonly streamRules?: StreamRules) {}
 
   /** This listener's connections. It walks all of the server's, so it is for closing only. */
   get open(): ServerSocket[] {

@@ -1,6 +1,6 @@
 /** Whole messages with `$typeName`, which spares a page the cost of protobuf-es's `create`. */
 import * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import type { Channel, Entity, Server } from "../../registry/entities.ts";
+import type { ChannelEntity, Entity, ServerEntity } from "../../registry/entities.ts";
 import { entityKindOf, findChannel, registry } from "../../registry/registry.ts";
 import type { Trace, TraceEvent } from "../../registry/trace.ts";
 import { toTimestamp } from "../time.ts";
@@ -12,7 +12,7 @@ const severities = {
   error: pb.ChannelTraceEvent_Severity.CT_ERROR,
 };
 
-export function toServer(server: Server): pb.Server {
+export function toServer(server: ServerEntity): pb.Server {
   return {
     $typeName: "grpc.channelz.v1.Server",
     ref: {
@@ -32,7 +32,7 @@ export function toServer(server: Server): pb.Server {
   };
 }
 
-export function toChannel(channel: Channel): pb.Channel {
+export function toChannel(channel: ChannelEntity): pb.Channel {
   return withChildren(channel, {
     $typeName: "grpc.channelz.v1.Channel",
     ref: toChannelRef(channel),
@@ -43,7 +43,7 @@ export function toChannel(channel: Channel): pb.Channel {
   });
 }
 
-export function toSubchannel(subchannel: Channel): pb.Subchannel {
+export function toSubchannel(subchannel: ChannelEntity): pb.Subchannel {
   return withChildren(subchannel, {
     $typeName: "grpc.channelz.v1.Subchannel",
     ref: toSubchannelRef(subchannel),
@@ -54,7 +54,10 @@ export function toSubchannel(subchannel: Channel): pb.Subchannel {
   });
 }
 
-function withChildren<T extends pb.Channel | pb.Subchannel>({ children }: Channel, message: T): T {
+function withChildren<T extends pb.Channel | pb.Subchannel>(
+  { children }: ChannelEntity,
+  message: T,
+): T {
   for (const child of children) {
     const kind = entityKindOf(child.id);
     if (kind === "channel") message.channelRef.push(toChannelRef(child));
@@ -64,7 +67,7 @@ function withChildren<T extends pb.Channel | pb.Subchannel>({ children }: Channe
   return message;
 }
 
-function toChannelData(channel: Channel): pb.ChannelData {
+function toChannelData(channel: ChannelEntity): pb.ChannelData {
   return {
     $typeName: "grpc.channelz.v1.ChannelData",
     // grpcdebug needs the message even where the state is not known.

@@ -1,6 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type * as pb from "../../../gen/grpc/channelz/v1/channelz_pb.ts";
-import type { Address, Entity, Socket, Tls } from "../../registry/entities.ts";
+import type { Address, Entity, SocketEntity, Tls } from "../../registry/entities.ts";
 import { toTimestamp } from "../time.ts";
 import { ipBytes } from "./ip-bytes.ts";
 
@@ -8,7 +8,7 @@ export function toSocketRef({ id, name }: Entity): pb.SocketRef {
   return { $typeName: "grpc.channelz.v1.SocketRef", socketId: BigInt(id), name };
 }
 
-export function toSocket(socket: Socket): MessageInitShape<typeof pb.SocketSchema> {
+export function toSocket(socket: SocketEntity): MessageInitShape<typeof pb.SocketSchema> {
   const { local, remote, remoteName, tls, localWindow, remoteWindow, options } = socket.details();
   return {
     ref: toSocketRef(socket),

@@ -2,18 +2,17 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type * as pb from "../../../gen/connectadmin/v1/insight_pb.ts";
 import { addressText } from "../../registry/address.ts";
-import type { Channel, Socket } from "../../registry/entities.ts";
+import type { ChannelEntity, SocketEntity } from "../../registry/entities.ts";
 import { registry } from "../../registry/registry.ts";
 import { toTimestamp } from "../time.ts";
 
 const maxSilent = 100;
 
 export function readSilentConnections(): MessageInitShape<typeof pb.SilentConnectionSchema>[] {
-  const silent: { channel: Channel; socket: Socket }[] = [];
-  const visit = (channel: Channel, entity: Channel | Socket): void => {
-    if (!("children" in entity)) {
-      if (entity.silentSince) silent.push({ channel, socket: entity });
-    } else for (const child of entity.children) visit(channel, child);
+  const silent: { channel: ChannelEntity; socket: SocketEntity }[] = [];
+  const visit = (channel: ChannelEntity, entity: ChannelEntity | SocketEntity): void => {
+    if ("children" in entity) entity.children.forEach((child) => visit(channel, child));
+    else if (entity.silentSince) silent.push({ channel, socket: entity });
   };
   for (const channel of registry().topChannels.all()) visit(channel, channel);
   return silent.slice(0, maxSilent).map(({ channel, socket }) => {

@@ -12,7 +12,8 @@ export function createMethodFinder(methods: string[]): (path: string) => string 
     const pairs = pairsOf(name);
     sizes.push(pairs.size);
     for (const pair of pairs) {
-      if (!holders.get(pair)?.push(at)) holders.set(pair, [at]);
+      if (!holders.has(pair)) holders.set(pair, []);
+      holders.get(pair)!.push(at);
     }
   });
   return (path) => {

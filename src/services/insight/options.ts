@@ -7,7 +7,7 @@ export interface InsightOptions {
   thrownErrors?: boolean;
   /**
    * Ties each outgoing call to the served call that made it, through async context. The default is
-   * true where that is cheap: on Node 24 and later, and on Deno.
+   * true where that is cheap: on Node 24 and later, Deno, Bun, and Workers with `nodejs_compat`.
    */
   linkCalls?: boolean;
   /** The app's name and version, shown beside the id, host and pid of the process. */

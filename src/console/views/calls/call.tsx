@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import * as pb from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { howToLinkCalls } from "../../../inspect/diagnosis/blind-spots.ts";
 import { formatCount, formatDuration, millis, timeOf } from "../../../inspect/format.ts";
 import { href, type Route } from "../../data/address.ts";
 import { methodOf } from "../../data/counters.ts";
@@ -57,7 +58,7 @@ function Details({ call, parent, insight }: SeenCall & { insight: pb.Insight }):
   const thrown = insight.thrown.find(({ id }) => id === call.thrownId);
   const withoutChildren = insight.coverage?.linkedCalls
     ? "it made no outgoing call that is observed"
-    : "outgoing calls are not tied to served calls here: pass linkCalls: true to adminRoutes";
+    : `outgoing calls are not tied to served calls here: ${howToLinkCalls(insight)}`;
   return (
     <>
       <Figures

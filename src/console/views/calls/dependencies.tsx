@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import * as pb from "../../../../gen/connectadmin/v1/insight_pb.ts";
+import { howToLinkCalls } from "../../../inspect/diagnosis/blind-spots.ts";
 import { formatShare, millis } from "../../../inspect/format.ts";
 import { Badge } from "../../ui/badge.tsx";
 import { durationColumn, failuresColumn, minor, numberColumn } from "../../ui/columns.tsx";
@@ -87,7 +88,7 @@ export function Dependencies(
       note="in the last minute; “failed with it” counts the served calls that then failed"
       rows={edges}
       columns={[isServed ? callee : caller, ...figures]}
-      empty="Outgoing calls are not tied to served calls here: pass linkCalls: true to adminRoutes"
+      empty={`Outgoing calls are not tied to served calls here: ${howToLinkCalls(insight)}`}
     />
   );
 }

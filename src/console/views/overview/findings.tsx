@@ -3,7 +3,7 @@ import { useState } from "preact/hooks";
 import { blindSpots } from "../../../inspect/diagnosis/blind-spots.ts";
 import { instanceNames } from "../../data/instance-name.ts";
 import { useStore } from "../../data/store.ts";
-import { ongoing, type Survey, survey } from "../../data/survey.ts";
+import { ongoing, type Survey, survey, unreadStates } from "../../data/survey.ts";
 import { FaultList } from "../../ui/finding-list.tsx";
 import { Card, Notice } from "../../ui/panels.tsx";
 
@@ -105,7 +105,7 @@ function sourcesIn(found: Survey, ...states: string[]): string {
 }
 
 function unreadIn(found: Survey): string {
-  return sourcesIn(found, "refused", "unreachable", "failed");
+  return sourcesIn(found, ...unreadStates);
 }
 
 /** What the findings do not cover, though the target has it. */
