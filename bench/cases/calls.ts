@@ -11,7 +11,7 @@ type Start = [name: string, ...args: unknown[]];
 const unary: Load = { protocol: "grpc", version: "2", method: "Unary", messages: 1, calls: 1500 };
 
 /** Code that runs once a call is still being compiled during the first tens of thousands of calls. */
-const steady: Rounds = { warmUpRounds: 7, rounds: 8 };
+const steady: Rounds = { warmUpRounds: 14, rounds: 20 };
 
 /** Each process has some luck of its own, so there are two a side: ours, the peer, ours, the peer. */
 async function twoPairs(
@@ -71,7 +71,10 @@ function observed(name: string, change: Partial<Load>): Case {
 }
 
 function streamed(name: string, method: Load["method"], calls: number): Case {
-  return againstPlain(name, 0.95, { method, messages: 500, calls }, { warmUpRounds: 2, rounds: 6 });
+  return againstPlain(name, 0.95, { method, messages: 500, calls }, {
+    warmUpRounds: 6,
+    rounds: 16,
+  });
 }
 
 function client(kind: string, bound: number): Case {
@@ -102,8 +105,8 @@ function gateway(name: string, peer: string, target: Case["target"], calls: numb
       const port = await backend.call("bare");
       const load: Load = { ...unary, protocol: "grpc-web", version: "1.1", calls };
       const cost = await serverCpu(runtime, [["gateway", port], [peer, port]], load, {
-        warmUpRounds: 4,
-        rounds: 6,
+        warmUpRounds: 6,
+        rounds: 10,
       });
       const [low, high] = cost.spread!;
       return { ours: 1e6 / cost.ours, peer: 1e6 / cost.peer!, spread: [1 / high, 1 / low] };
@@ -133,8 +136,8 @@ export const callCases: Case[] = [
     unit: "µs",
     measure: (runtime) => serverCpu(runtime, [["grpcJs", 1], ["grpcJs", 0]], unary),
   },
-  streamed("server message sent", "ServerStream", 48),
-  streamed("server message received", "ClientStream", 200),
+  streamed("server message sent", "ServerStream", 32),
+  streamed("server message received", "ClientStream", 100),
   client("openChannel", 1),
   client("observeTransport", 1.05),
   gateway("a plain pipe", "pipe", ["at least", 0.8], 2500),
