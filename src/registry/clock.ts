@@ -28,8 +28,9 @@ export function readClock(): number {
 }
 
 /**
- * The long gaps between readings of the clock, since they were last taken. Each call reads the clock as it goes, so an event loop that
- * works through many short tasks leaves none, and one long task leaves one.
+ * The long gaps between readings of the clock, since they were last taken. Each call reads the clock
+ * as it goes, so an event loop that works through many short tasks leaves none, and one long task
+ * leaves one.
  */
 export function takeClockGaps(): LongStretches {
   const taken = gaps;
