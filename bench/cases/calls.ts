@@ -9,6 +9,7 @@ import { type Runtime, runtimes, startWorker, type Worker } from "../worker.ts";
 type Start = [name: string, ...args: unknown[]];
 
 const unary: Load = { protocol: "grpc", version: "2", method: "Unary", messages: 1, calls: 1500 };
+const throwing: Partial<Load> = { method: "Cacheable", status: 13 };
 
 /** Code that runs once a call is still being compiled during the first tens of thousands of calls. */
 const steady: Rounds = { warmUpRounds: 14, rounds: 20 };
@@ -123,7 +124,13 @@ export const callCases: Case[] = [
   againstPlain("server unary call, gRPC", 0.9, {}),
   againstPlain("server unary call, gRPC-Web", 0.95, { protocol: "grpc-web", version: "1.1" }),
   againstPlain("server unary call, Connect", 0.95, { protocol: "connect", version: "1.1" }),
-  againstPlain("server call that throws", 1.1, { method: "Cacheable", status: 13 }),
+  againstPlain("server call that throws", 1.1, throwing),
+  {
+    name: "plain Connect, a call that throws, with its stack read against unread",
+    unit: "µs",
+    measure: (runtime) =>
+      serverCpu(runtime, [["plainReadingStack"], ["plain", "2"]], { ...unary, ...throwing }),
+  },
   observed("gRPC", {}),
   observed("Connect", { protocol: "connect", version: "1.1" }),
   {

@@ -59,7 +59,7 @@ async function socketBytes(runtime: Runtime, start: string, ...args: unknown[]):
 async function closedBytes(runtime: Runtime, gauge: string, start: string): Promise<number> {
   await using server = await startWorker(runtime, "programs/server");
   await using driver = await startWorker(runtimes[0], "programs/load");
-  const port = await server.call(start, ...start === "plain" ? ["2"] : []);
+  const port = await server.call(start);
   const visit = (count: number) => driver.call("visit", port, count);
   // Until then the young heap is still being paged in.
   await visit(2000);
@@ -115,7 +115,7 @@ export const registryCases: Case[] = [
     unit: "bytes",
     measure: async (runtime) => ({
       ours: await closedBytes(runtime, gauge, "ours"),
-      peer: await closedBytes(runtime, gauge, "plain"),
+      peer: await closedBytes(runtime, gauge, "plainWithoutCrash"),
     }),
   })),
 ];

@@ -10,6 +10,7 @@ import * as http2 from "node:http2";
 import { createRequire } from "node:module";
 import type { AddressInfo, Server } from "node:net";
 import { promisify } from "node:util";
+import { deferDestroy } from "../../src/runtime/deno-faults.ts";
 import { Echo, echo } from "../../tests/support/echo.js";
 import { definitionOf } from "../../tests/support/grpc-js.js";
 import { frame } from "../../tests/support/transports.js";
@@ -17,6 +18,11 @@ import { expose } from "../expose.ts";
 
 function cacheable(): never {
   throw new TypeError("the handler has a bug");
+}
+
+function throwWithStackRead(): never {
+  const error = new TypeError("the handler has a bug");
+  throw error.stack ? error : new Error("the runtime gave no stack");
 }
 
 const routes = (router: ConnectRouter): ConnectRouter =>
@@ -34,6 +40,17 @@ await expose({
   plain(version: string): Promise<number> {
     const handler = connectNodeAdapter({ routes });
     return portOf(version === "2" ? http2.createServer(handler) : http.createServer(handler));
+  },
+
+  /** Plain Connect over HTTP/2 that lives through closed connections, which can abort Deno. */
+  plainWithoutCrash: (): Promise<number> =>
+    portOf(http2.createServer(connectNodeAdapter({ routes })).on("session", deferDestroy)),
+
+  /** Plain Connect never reads the stack of an error, so the runtime never formats it. This does. */
+  plainReadingStack(): Promise<number> {
+    const service = { ...echo, cacheable: throwWithStackRead };
+    const handler = connectNodeAdapter({ routes: (router) => router.service(Echo, service) });
+    return portOf(http2.createServer(handler));
   },
 
   observed(version: string): Promise<number> {
