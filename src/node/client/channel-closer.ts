@@ -1,5 +1,6 @@
 import { clearTimeout } from "node:timers";
 import { removeTree } from "../../registry/channels.ts";
+import { afterFrameRead } from "../../runtime/node-faults.ts";
 import { after, checkMs } from "../net/durations.ts";
 import type { Connections } from "../net/outgoing.ts";
 import { closedError, type Subchannel } from "./subchannel.ts";
@@ -35,6 +36,7 @@ export class ChannelCloser {
     for (const timer of this.timers ?? []) clearTimeout(timer);
     this.connections.close(closedError());
     removeTree(this.subchannel.channel);
-    this.resolve!();
+    // The connections say goodbye first, since an app may exit as soon as its channel has closed.
+    afterFrameRead(this.resolve!);
   }
 }

@@ -14,6 +14,7 @@ import { clearTimeout } from "node:timers";
 import type { Fields } from "../../protocol/status.ts";
 import { deferDestroy } from "../../runtime/deno-faults.ts";
 import { releaseSession, releaseStream } from "../../runtime/deno-leaks.ts";
+import { afterFrameRead } from "../../runtime/node-faults.ts";
 import { describeError, describeGoaway } from "./causes.ts";
 import type { Dialer } from "./dialer.ts";
 import { after } from "./durations.ts";
@@ -151,7 +152,7 @@ export class Http2Connection implements PingedConnection {
   reset(stream: http2.ClientHttp2Stream): void {
     if (stream.closed || stream.destroyed) return void stream.destroy();
     this.resets.spend();
-    addAbortSignal(AbortSignal.abort(), stream);
+    afterFrameRead(() => addAbortSignal(AbortSignal.abort(), stream));
     if (this.resets.used >= maxResets / 2) this.retire(true, "many of its calls were cancelled");
   }
 
@@ -173,8 +174,10 @@ export class Http2Connection implements PingedConnection {
   /** Drops the connection. Its requests fail with `cause`, unless something failed before. */
   destroy(cause: Error): void {
     this.cause ??= cause;
-    this.session.destroy();
-    this.raw.destroy();
+    afterFrameRead(() => {
+      this.session.destroy();
+      this.raw.destroy();
+    });
   }
 
   /** Like `destroy`, but an idle connection says goodbye first, so its server logs no fault. */
@@ -253,7 +256,7 @@ export class Http2Connection implements PingedConnection {
 
   /** A session ends only when its socket closes, and that waits for a write that may never finish. */
   private hangUp(): void {
-    this.session.destroy();
+    afterFrameRead(() => this.session.destroy());
     destroyAfterLinger(this.raw as Socket);
   }
 

@@ -7,8 +7,11 @@
  */
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { IncomingHttpHeaders } from "node:http";
+import { constants, type Http2Stream } from "node:http2";
 import type { Readable } from "node:stream";
 import type { Fields } from "../../protocol/status.ts";
+import { afterFrameRead } from "../../runtime/node-faults.ts";
+import { resetError } from "../net/reset-codes.ts";
 
 /** Whoever serves an exchange. */
 export interface ExchangeFollower {
@@ -88,6 +91,12 @@ export abstract class Exchange {
     this.isOver = true;
     this.follower = undefined;
     follower?.callerLeft(reason);
+  }
+
+  /** `close` would first end the response in order, and so pass a cut-off one as complete. */
+  protected abortStream(stream: Http2Stream): void {
+    this.leave(resetError(constants.NGHTTP2_INTERNAL_ERROR));
+    afterFrameRead(() => stream.destroy(new Error("the response cannot be finished")));
   }
 
   /** Notes whether a write was taken at once. The first that is not starts to listen for "drain". */

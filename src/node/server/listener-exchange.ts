@@ -72,7 +72,7 @@ export class ListenerExchange extends Exchange {
 
   abort(): void {
     const { request } = this;
-    if ("stream" in request) request.stream.destroy(new Error("the response cannot be finished"));
+    if ("stream" in request) this.abortStream(request.stream);
     else request.socket.destroy();
   }
 

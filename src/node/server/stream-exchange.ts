@@ -65,8 +65,7 @@ export class StreamExchange extends Exchange {
   }
 
   abort(): void {
-    // `close` would first end the response in order, and so pass a cut-off one as complete.
-    this.stream.destroy(new Error("the response cannot be finished"));
+    this.abortStream(this.stream);
   }
 
   onClose(listener: () => void): void {
